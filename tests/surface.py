@@ -1,4 +1,4 @@
-"""Describes the installed gflux's public names, arguments and flags; prints them as JSON."""
+"""Describes the installed gflux's public names, arguments, flags and keys; prints them as JSON."""
 
 import argparse
 import dataclasses
@@ -63,6 +63,19 @@ def command_flags():
     return flags
 
 
+def case_keys():
+    """The keys of each table of the case file, by the table's title."""
+    import gflux.case.case  # noqa: F401 (defines every table)
+    from gflux.case.keys import CaseTable
+
+    tables, waiting = {}, CaseTable.__subclasses__()
+    for table in waiting:
+        waiting += table.__subclasses__()
+        if dataclasses.is_dataclass(table) and hasattr(table, "title"):
+            tables[table.title] = sorted({*tables.get(table.title, ()), *table.keys()})
+    return tables
+
+
 if __name__ == "__main__":
-    parts = {"python": python_names(), "commands": command_flags()}
+    parts = {"python": python_names(), "commands": command_flags(), "keys": case_keys()}
     print(json.dumps(parts, sort_keys=True).replace('], "', '],\n"').replace('null, "', 'null,\n"'))

@@ -1,17 +1,21 @@
-"""A program written against the first release keeps working."""
+"""A program written against any release keeps working."""
 
 import json
 from pathlib import Path
 
+import pytest
 import surface
 
-RELEASED = json.loads((Path(__file__).parent / "format1" / "surface.json").read_text())
+
+@pytest.fixture(params=["format1", "version0.2"])
+def release(request):
+    return json.loads((Path(__file__).parent / request.param / "surface.json").read_text())
 
 
-def test_every_released_name_takes_its_released_arguments():
+def test_every_released_name_takes_its_released_arguments(release):
     today = surface.python_names()
-    assert not RELEASED["python"].keys() - today.keys()
-    for name, arguments in RELEASED["python"].items():
+    assert not release["python"].keys() - today.keys()
+    for name, arguments in release["python"].items():
         if arguments is None:
             continue
         positional = [entry for entry in arguments if entry[1].startswith("POSITIONAL")]
@@ -21,8 +25,8 @@ def test_every_released_name_takes_its_released_arguments():
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
 
 
-def test_every_released_flag_takes_its_released_values():
-    today, released = surface.command_flags(), RELEASED["commands"]
+def test_every_released_flag_takes_its_released_values(release):
+    today, released = surface.command_flags(), release["commands"]
     assert not released.keys() - today.keys()
     for flag, (count, is_required, choices) in today.items():
         if flag not in released:
@@ -31,3 +35,11 @@ def test_every_released_flag_takes_its_released_values():
         assert count == released[flag][0] or (count, released[flag][0]) == ("?", None), flag
         assert is_required <= released[flag][1], flag
         assert choices is None or set(released[flag][2] or ["any value"]) <= set(choices), flag
+
+
+@pytest.mark.parametrize("release", ["version0.2"], indirect=True)
+def test_every_released_key_is_known(release):
+    today = surface.case_keys()
+    assert "resolution" in release["keys"]["[part]"]
+    for title, keys in release["keys"].items():
+        assert set(keys) <= set(today[title]), title
