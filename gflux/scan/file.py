@@ -27,6 +27,7 @@ from gflux.text.decoding import PathLike
 
 _CACHED_ROWS = 500_000
 _MAX_WARNINGS = 20
+_SHORTEST_RECOAT = 0.1  # s: a shorter pause at a file's end is the beam's last turn
 
 
 @dataclass
@@ -141,6 +142,12 @@ class ScanFile:
         while self._held > _CACHED_ROWS and len(self._cache) > 1:
             self._held -= _weight(self._cache.pop(next(iter(self._cache))))
 
+    def forget(self) -> None:
+        """Free the rows that are held; they are read again when they are needed."""
+        with self._lock:
+            self._cache = {}
+            self._held = 0
+
     def _pieces(self, places: list[tuple[int, int]]) -> Iterator[Piece]:
         stream, upcoming = None, -1
         for number, place in places:
@@ -166,10 +173,15 @@ class ScanFile:
         )
         return insert_jumps(moves, moves.jump_speed)
 
-    def times_recoat(self, layer: int) -> bool:
-        """Whether the file says how long it is from a lit layer to the next."""
+    def times_recoat(self, layer: int, holds_next: bool = True) -> bool:
+        """Whether the file says how long it is from a lit layer to the build's next one.
+
+        Unless it `holds_next` layer itself, only a stated wait or a long last pause does.
+        """
         own = self.layers[layer]
-        return self.reader.times_layers or own.tally.ends_in_pause or own.recoat_time >= 0
+        if own.recoat_time >= 0 or own.tally.last_pause >= _SHORTEST_RECOAT:
+            return True
+        return holds_next and (self.reader.times_layers or own.tally.last_pause > 0)
 
     def duration(self) -> float | None:
         """All the time that the file states, s; None if a lit line has no speed."""

@@ -14,6 +14,8 @@ Mask = NDArray[np.bool_]
 
 # What a row is part of. Formats that do not say leave every row a FILL.
 FILL, OPEN_CONTOUR, CLOSED_CONTOUR = 0, 1, 2
+# What a file says that a chain bounds, numbered as CLI's directions are.
+HOLE, SOLID, NOTHING = 0, 1, 2
 
 _DEFAULTS = {"scale": 1.0, "beam": 0.0, "role": FILL}
 
@@ -37,7 +39,8 @@ class Moves:
     A row is timed by its `duration`, else by its `speed`. The beam's power is `power` times
     `scale`, since some formats hold only a multiplier. `start` counts from the layer's start.
     Rows of different `beam` run at the same time. `jump_speed` is that of the jump to a row,
-    where the file gives speeds but no rows for its jumps.
+    where the file gives speeds but no rows for its jumps. `part` numbers the part that a chain
+    belongs to, and `encloses` is HOLE, SOLID or NOTHING.
     """
 
     x0: Floats
@@ -54,6 +57,8 @@ class Moves:
     role: Floats
     depth_sigma: Floats
     jump_speed: Floats
+    part: Floats
+    encloses: Floats
 
     @classmethod
     def of(
@@ -135,11 +140,11 @@ def _spread(value: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 def along_points(
-    points: Floats, counts: ArrayLike, paired: ArrayLike, closed: ArrayLike = False, **given: Any
+    points: Floats, counts: ArrayLike, paired: ArrayLike, **given: Any
 ) -> tuple[Moves, NDArray[np.int64]]:
     """The lines of records that hold `counts` of the (n, 2) `points` each, and lines per record.
 
-    A `paired` record holds separate lines and any other a chain, which may be declared `closed`.
+    A `paired` record holds separate lines and any other a chain, closed if `encloses` says so.
     Each other field is one value, or one per record.
     """
     counts = np.asarray(counts, np.int64)
@@ -157,7 +162,9 @@ def along_points(
         loop = ~paired & (counts > 3)
         loop[loop] = (points[first[loop]] == points[(first + counts - 1)[loop]]).all(axis=1)
         role[~paired] = OPEN_CONTOUR
-        role[loop | (~paired & (counts > 2) & np.asarray(closed, bool))] = CLOSED_CONTOUR
+        encloses = np.asarray(given.get("encloses", np.nan))
+        closed = np.where(np.isnan(encloses), loop, encloses != NOTHING)
+        role[~paired & (counts > 2) & closed] = CLOSED_CONTOUR
     columns = {name: _per_line(value, lines) for name, value in (given | {"role": role}).items()}
     return Moves.of(*ends, **columns), lines
 

@@ -21,7 +21,7 @@ from gflux.scan.formats.pyslm import PyslmReader
 from gflux.scan.layers.checks import check_is_sliced, check_layers
 from gflux.scan.layers.layers import ScanLayers, Stack
 from gflux.scan.layers.settings import Settings, hints_from
-from gflux.scan.limits import MAX_BEAMS
+from gflux.scan.limits import MAX_BEAMS, MAX_LAYERS
 from gflux.scan.meshes.mesh import Sections
 from gflux.scan.parsing import beam_file
 from gflux.scan.parsing.reader import Hints
@@ -37,9 +37,14 @@ def _open(source: Any, format: str | None, hints: Hints) -> list[ScanFile]:
         return [ScanFile(PyslmReader(items), "pyslm")]
     if not items or not all(isinstance(item, str | os.PathLike) for item in items):
         raise InputError("the scan must be a file's path, a list of paths, or PySLM layers")
-    if len(items) > MAX_BEAMS:
-        raise InputError(f"{len(items)} scan files are past the limit of {MAX_BEAMS} beams")
-    return [open_scan(item, format, hints) for item in items]
+    if len(items) > MAX_LAYERS:
+        raise InputError(f"{len(items):,} scan files are past the limit of {MAX_LAYERS:,}")
+    files = []
+    for item in items:
+        files.append(open_scan(item, format, hints))
+        if len(items) > MAX_BEAMS:
+            files[-1].forget()
+    return files
 
 
 def _stack(files: list[ScanFile]) -> list[Stack]:
@@ -60,7 +65,12 @@ def _stack(files: list[ScanFile]) -> list[Stack]:
             stacks.append([])
             last = z
         stacks[-1].append((source, number))
-    if len(files) > 1 and all(file.layers for file in files) and max(map(len, stacks)) == 1:
+    beams = max(map(len, stacks), default=0)
+    if beams > MAX_BEAMS:
+        raise InputError(
+            f"{files[0].name}: {beams} files of one height are past the limit of {MAX_BEAMS} beams"
+        )
+    if len(stacks) > len(files) > 1 and all(file.layers for file in files) and beams == 1:
         warn(f"{files[0].name} shares no layer height with the other files, so no beams overlap")
     return [sorted(stack) for stack in stacks]
 
@@ -92,6 +102,11 @@ def open_layers(source: Any, given: Mapping[str, Any]) -> ScanLayers:
     stacks = _stack(files)
     if not stacks:
         raise InputError(f"{files[0].name}: nothing in it is lit")
+    if len(stacks) == 1 < len(files) and settings.times_layers:
+        warn(
+            f"{files[0].name}: all {len(files)} files lie at one height, so they run at the same "
+            "time, as beams; if they are layers, each must state its own z"
+        )
     first, last = _chosen(given.get("layers"), len(stacks), files[0].name)
     return ScanLayers(files, stacks[first : last + 1], first, settings)
 
@@ -198,7 +213,7 @@ def read_scan(
     ellipse: Table | None = None,
     ring: Table | None = None,
 ) -> Scan:
-    """Read a scan file, a list of files (one per beam, running at once) or PySLM layers.
+    """Read a scan file, a list of files (those of one height run at once) or PySLM layers.
 
     The keywords are those of the case file's [scan] table: a number is in SI units and text
     carries its unit. `power`, `speed` and the spot size (`sigma`, `d4sigma` or `fwhm`) are used

@@ -224,7 +224,7 @@ def _layers(z: Floats, moves: Moves, jump_speed: float, recoat_time: float) -> l
         own = tally(piece.moves, "the scan")
         if not own.segments:
             raise InputError(f"the scan: nothing is lit at z = {piece.z:g} m")
-        if np.isnan(gap) and not own.ends_in_pause:
+        if np.isnan(gap) and not own.last_pause:
             raise InputError("recoat_time: is needed for a scan of several layers")
         segments = timed(piece.moves, jump_speed)
         layers.append(Layer(piece.z, segments, float(segments.end.max() + np.nan_to_num(gap))))

@@ -44,7 +44,7 @@ class Tally:
     has_fill: bool = False
     has_outline: bool = False
     overlaps: bool = False  # rows have their own start, beam or jumps, so `duration` does not hold
-    ends_in_pause: bool = False
+    last_pause: float = 0.0  # how long the beam stands dark after the last lit row
 
     def add(self, other: "Tally") -> None:
         """Take in rows that come after these."""
@@ -58,7 +58,7 @@ class Tally:
         self.has_fill |= other.has_fill
         self.has_outline |= other.has_outline
         self.overlaps |= other.overlaps
-        self.ends_in_pause = other.ends_in_pause or (self.ends_in_pause and not other.segments)
+        self.last_pause = other.last_pause + (0 if other.segments else self.last_pause)
 
 
 def _check(moves: Moves, length: Floats, where: str) -> None:
@@ -85,7 +85,7 @@ def _tally(moves: Moves, where: str) -> Tally:
     if found.segments < found.rows:
         found.duration = float(np.nansum(time[~lit]))
         tail = len(lit) - int(lit[::-1].argmax()) if found.segments else 0
-        found.ends_in_pause = bool(((length[tail:] == 0) & (time[tail:] > 0)).any())
+        found.last_pause = float(np.nansum(time[tail:][length[tail:] == 0]))
         moves, length, time = moves[lit], length[lit], time[lit]
     if not found.segments:
         return found

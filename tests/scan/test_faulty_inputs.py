@@ -175,3 +175,68 @@ def test_an_ilt_member_without_parameters_is_named(tmp_path):
     with pytest.warns(GfluxWarning, match="does not list b.cli"):
         scan = gflux.read_scan(saved(tmp_path, zipped(members)), **BEAM)
     assert scan.layers[0].segments.power.tolist() == [70, 100]
+
+
+NO_END = (FAULTS / "cli/no_end.cli").read_text()
+
+
+@pytest.mark.parametrize("size", [64, 4096])
+@pytest.mark.parametrize("content", [NO_END, zipped({"a.cli": NO_END})], ids=["cli", "ilt"])
+def test_a_whole_cli_file_may_lack_its_end(tmp_path, monkeypatch, content, size):
+    monkeypatch.setattr(decoding, "PASSAGE_BYTES", size)
+    with pytest.warns(GfluxWarning, match=r"no \$\$GEOMETRYEND"):
+        found = open_scan(saved(tmp_path, content)).summary()
+    assert (found["layers"], found["lit_length"]) == (2, pytest.approx(4e-3))
+
+
+def test_a_cli_file_without_its_end_is_refused_wherever_it_is_cut(tmp_path):
+    for size in range(len(NO_END)):
+        with pytest.raises(InputError):
+            quietly(open_scan, saved(tmp_path, NO_END[:size]))
+
+
+def test_a_file_for_each_layer_needs_a_recoat_time():
+    with pytest.raises(InputError, match=r"layer_1.txt: .*recoat_time"):
+        gflux.load_case(FAULTS / "layers/case.toml").read_scan()
+
+
+ONE_LAYER = {
+    "3dthesis": "Mode X(mm) Y(mm) Z(mm) Pmod Vel(m/s)\n1 0 0 {z} 0 0\n0 2 0 {z} 1 1\n",
+    "last turn": "Mode X Y Z Power Param\n1 0 0 {z}e-3 0 0\n0 2e-3 0 {z}e-3 9 1\n1 0 0 0 0 1e-6\n",
+    "recorded": "x [mm],y [mm],z [mm],time [ms],power\n0,0,{z},0,9\n2,0,{z},2,0\n",
+    "cli": ascii_cli("$$LAYER/{z}\n$$HATCHES/1,1,0,0,2,0"),
+}
+
+
+def layer_files(folder, text, heights):
+    return [saved(folder, text.format(z=z), f"layer{n}") for n, z in enumerate(heights)]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ONE_LAYER)
+def test_layer_files_come_in_any_order_and_may_share_a_height(tmp_path, name):
+    files = layer_files(tmp_path, ONE_LAYER[name], [0.3, 0.1, 0.2, 0.1])
+    with pytest.raises(InputError, match="recoat_time"):
+        gflux.read_scan(files, **BEAM)
+    scan = gflux.read_scan(files, **BEAM, recoat_time=5)
+    assert [layer.segments.lit().start.tolist() for layer in scan] == [[0, 0], [0], [0]]
+    assert [layer.period for layer in scan][:2] == pytest.approx([5.002] * 2)
+    assert main(["convert", *map(str, files), str(tmp_path / "all.csv")]) == 0
+    assert name == "last turn" or "recoat_time" not in (tmp_path / "all.csv").read_text()
+
+
+def test_a_layer_file_may_end_with_its_recoat(tmp_path):
+    files = layer_files(tmp_path, ONE_LAYER["3dthesis"] + "1 0 0 {z} 0 8\n", [0.1, 0.2])
+    assert quietly(gflux.read_scan, files, **BEAM).layers[0].period == pytest.approx(8.002)
+
+
+def test_the_limit_on_beams_counts_files_of_one_height(tmp_path):
+    files = layer_files(tmp_path, ONE_LAYER["cli"], np.arange(1, 71) / 10)
+    assert len(list(gflux.read_scan(files, **BEAM, recoat_time=1))) == 70
+    with pytest.raises(InputError, match="limit of 64 beams"):
+        gflux.read_scan(files[:1] * 65, **BEAM)
+
+
+def test_layer_files_without_heights_are_not_taken_for_beams_in_silence(tmp_path):
+    with pytest.warns(GfluxWarning, match="run at the same time"):
+        gflux.read_scan(layer_files(tmp_path, ONE_LAYER["3dthesis"], [0, 0]), **BEAM, recoat_time=5)

@@ -1,7 +1,18 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import shapely
-from scan.sample_files import BEAM, ascii_cli, ends_mm, first_layer, saved
+from scan.sample_files import (
+    BEAM,
+    ascii_cli,
+    binary_cli,
+    ends_mm,
+    first_layer,
+    quietly,
+    saved,
+    zipped,
+)
 
 import gflux
 from gflux import GfluxWarning
@@ -80,3 +91,78 @@ def test_hatch_on_a_scan_without_outlines_says_that_it_fills_nothing(tmp_path):
     path = saved(tmp_path, ascii_cli("$$LAYER/1\n$$HATCHES/1,1,0,0,4,0"))
     with pytest.warns(GfluxWarning, match="no closed outline"):
         gflux.read_scan(path, **BEAM, hatch={"spacing": 1e-4})
+
+
+def hatched_mm(path):
+    return quietly(first_layer, path, hatch={"spacing": "0.1 mm"}).lit().length.sum() * 1e3
+
+
+@pytest.mark.parametrize(
+    ("name", "length"), [("open_loop", 16), ("outer_in_outer", 184), ("outline_after_line", 177)]
+)
+def test_only_what_bounds_a_part_is_filled(name, length):
+    assert hatched_mm(Path(__file__).parents[1] / f"faults/cli/{name}.cli") == pytest.approx(length)
+
+
+def box(low, high):
+    return [low, low, high, low, high, high, low, high, low, low]
+
+
+def polylines(form, records):
+    """One layer of (id, direction, coordinates in mm) records."""
+    if form == "ascii":
+        lines = [f"$$POLYLINE/{n},{d},{len(xy) // 2},{str(xy)[1:-1]}" for n, d, xy in records]
+        return ascii_cli("\n".join(["$$LAYER/0.05", *lines]))
+    if form == "ilt":
+        return zipped({"a.cli": polylines("long", records)})
+    layout, code = ("4H{}h", 129) if form == "short" else ("H3i{}f", 130)
+    packed = [
+        (layout.format(len(xy)), code, n, d, len(xy) // 2, *(100 * value for value in xy))
+        for n, d, xy in records
+    ]
+    return binary_cli(("2H", 128, 5), *packed)
+
+
+# The records, and the area that is solid in mm².
+NESTS = {
+    "open loop in a part": ([(1, 1, box(0, 4)), (1, 2, box(1, 3))], 16),
+    "open lines that meet": ([(1, 2, [0, 0, 4, 0, 4, 4]), (1, 2, [4, 4, 0, 4, 0, 0])], 0),
+    "open line after an outline": ([(1, 1, box(0, 4)), (1, 2, [0, 0, -2, 0, -2, -2])], 16),
+    "outlines that share their start": ([(1, 1, box(0, 4)), (2, 1, box(0, 2))], 16),
+    "hollow insert": ([(1, 1, box(0, 6)), (2, 1, box(1, 5)), (2, 0, box(2, 4))], 36),
+    "insert over a hole": ([(1, 1, box(0, 6)), (1, 0, box(2, 4)), (2, 1, box(1, 5))], 36),
+    "insert in a hole": ([(2, 1, box(2, 4)), (1, 0, box(1, 5)), (1, 1, box(0, 6))], 24),
+    "insert that fills a hole": ([(1, 1, box(0, 6)), (1, 0, box(2, 4)), (2, 1, box(2, 4))], 36),
+    "an id for each outline": ([(1, 1, box(0, 4)), (2, 0, box(1, 3))], 12),
+    "all marked as holes": ([(1, 0, box(0, 4)), (1, 0, box(1, 3))], 12),
+    "all marked as outer": ([(1, 1, box(0, 4)), (1, 1, box(1, 3))], 12),
+    "last point left out": ([(1, 1, box(0, 4)[:-2])], 16),
+}
+
+
+@pytest.mark.parametrize("form", ["ascii", "short", "long", "ilt"])
+@pytest.mark.parametrize("name", NESTS)
+def test_parts_holes_and_open_lines(tmp_path, name, form):
+    records, area = NESTS[name]
+    path = saved(tmp_path, polylines(form, records))
+    assert hatched_mm(path) - first_layer(path).length.sum() * 1e3 == pytest.approx(10 * area)
+
+
+def test_ilt_members_are_parts_of_their_own(tmp_path):
+    members = {f"{n}.cli": polylines("ascii", [(1, 1, box(n, 4 - n))]) for n in (0, 1)}
+    assert hatched_mm(saved(tmp_path, zipped(members))) == pytest.approx(184)
+
+
+def test_an_outline_between_lines_is_found_where_the_file_marks_none(tmp_path):
+    path = saved(tmp_path, "G0 X-1\nG1 X0 F600\nG1 X4\nG1 Y4\nG1 X0\nG1 Y0\nG1 Y-2\n")
+    assert hatched_mm(path) == pytest.approx(179)
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [("all marked as outer", "taken for a hole"), ("open loop in a part", "direction 2")],
+)
+def test_doubtful_directions_are_pointed_out(tmp_path, name, said):
+    path = saved(tmp_path, polylines("ascii", NESTS[name][0]))
+    with pytest.warns(GfluxWarning, match=said):
+        list(gflux.read_scan(path, **BEAM, hatch={"spacing": 1e-4}))

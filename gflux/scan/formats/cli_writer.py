@@ -7,8 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from gflux.scan.moves import CLOSED_CONTOUR, FILL, Moves
-from gflux.scan.parsing.cli.records import OPEN
+from gflux.scan.moves import CLOSED_CONTOUR, FILL, NOTHING, Moves
 from gflux.scan.parsing.reader import Piece
 from gflux.solver.segments import Floats
 
@@ -29,7 +28,7 @@ def _record(run: Moves) -> str:
         return f"$$HATCHES/1,{len(run)},{_millimetres(run.x0, run.y0, run.x1, run.y1)}"
     x, y = np.append(run.x0, run.x1[-1]), np.append(run.y0, run.y1[-1])
     closed = run.role[0] == CLOSED_CONTOUR and (x[0], y[0]) == (x[-1], y[-1])
-    direction = int(np.sum(x[:-1] * y[1:] - x[1:] * y[:-1]) > 0) if closed else OPEN
+    direction = int(np.sum(x[:-1] * y[1:] - x[1:] * y[:-1]) > 0) if closed else NOTHING
     return f"$$POLYLINE/1,{direction},{len(x)},{_millimetres(x, y)}"
 
 

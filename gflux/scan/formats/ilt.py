@@ -90,7 +90,7 @@ class IltReader(Reader):
                     power=power if math.isnan(header.power) else header.power,
                     speed=speed if math.isnan(header.speed) else header.speed,
                 )
-            members.append((files[key], header))
+            members.append((files[key], header._replace(first_part=len(members) << 32)))
         return members
 
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:

@@ -1,6 +1,6 @@
 """The closed outlines among a layer's moves, and the area inside them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +9,17 @@ import numpy as np
 from gflux.scan.beam import Beam
 from gflux.scan.hatching.lines import SLIVER, Fill, Hatching, polygons_of
 from gflux.scan.hatching.pattern import Pattern, infill
-from gflux.scan.moves import CLOSED_CONTOUR, FILL, Moves
+from gflux.scan.moves import CLOSED_CONTOUR, FILL, HOLE, NOTHING, Mask, Moves
 from gflux.solver.segments import Floats
+
+_OPEN_LOOPS = (
+    "loops that are marked as open lines (direction 2) are not filled; if they are outlines, "
+    "convert the file to CSV, which drops the marks, and hatch that"
+)
+_OUTER_AS_HOLE = (
+    "an outer contour (direction 1) inside another of the same id is taken for a hole; "
+    "if it is a part, give it an id of its own"
+)
 
 
 def enclosed(rings: list[Floats]) -> Any:
@@ -46,17 +55,41 @@ def enclosed(rings: list[Floats]) -> Any:
     )
 
 
+def _loops_in(
+    rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, is_closed: bool
+) -> Iterator[list[int]]:
+    """Cut a loop out of one chain wherever it comes back to a point. The rest may be closed too."""
+    path: dict[complex, int] = {}
+    for row, start, end in zip(rows.tolist(), starts.tolist(), ends.tolist(), strict=True):
+        path[start] = row
+        loop = []
+        while end in path:
+            loop.append(path.popitem()[1])
+        if len(loop) > 2:
+            yield loop[::-1]
+    if is_closed and len(path) > 1:
+        yield list(path.values())
+
+
+def _loops(moves: Moves, among: Mask) -> list[np.ndarray]:
+    rows = np.flatnonzero(among & moves.lit & moves.moving)
+    lines = moves[rows]
+    start = np.rint((lines.x0 + 1j * lines.y0) / SLIVER)
+    end = np.rint((lines.x1 + 1j * lines.y1) / SLIVER)
+    marks = np.nan_to_num([lines.role == CLOSED_CONTOUR, lines.part, lines.encloses], nan=-1)
+    breaks = np.flatnonzero((np.abs(start[1:] - end[:-1]) > 1.5) | np.diff(marks).any(axis=0)) + 1
+    first = np.append(0, breaks)
+    last = np.append(breaks, len(rows))
+    return [
+        np.array(loop)
+        for a, b in np.stack([first, last], axis=1)[last - first > 1].tolist()
+        for loop in _loops_in(rows[a:b], start[a:b], end[a:b], marks[0, a])
+    ]
+
+
 def closed_chains(moves: Moves) -> list[np.ndarray]:
-    """The rows of each chain of lit lines that closes, or that the file declares closed."""
-    rows = np.flatnonzero(moves.lit & moves.moving)
-    start = np.stack([moves.x0[rows], moves.y0[rows]], axis=1)
-    end = np.stack([moves.x1[rows], moves.y1[rows]], axis=1)
-    breaks = np.flatnonzero((np.abs(start[1:] - end[:-1]) > SLIVER).any(axis=1)) + 1
-    first, last = np.append(0, breaks), np.append(breaks, len(rows))
-    first, last = first[last - first > 1], last[last - first > 1]
-    closes = (np.abs(start[first] - end[last - 1]) <= SLIVER).all(axis=1)
-    closes |= moves.role[rows[first]] == CLOSED_CONTOUR
-    return [rows[a:b] for a, b in zip(first[closes], last[closes], strict=True)]
+    """The rows of each outline: a loop of lit lines, unless the file marks it as open."""
+    return _loops(moves, moves.encloses != NOTHING)
 
 
 def _ring(moves: Moves, rows: np.ndarray) -> Floats:
@@ -65,6 +98,25 @@ def _ring(moves: Moves, rows: np.ndarray) -> Floats:
         np.append(moves.y0[rows[0]], moves.y1[rows]),
     )
     return np.stack([x, y], axis=1)
+
+
+def _solid(moves: Moves, chains: list[np.ndarray], warn: Callable[[str], None]) -> Any:
+    """The shapely area of all parts together. One part's outlines cut no hole in another."""
+    import shapely
+
+    firsts = moves[np.array([rows[0] for rows in chains])]
+    part = np.nan_to_num(firsts.part, nan=-1)
+    is_hole = firsts.encloses == HOLE
+    if not np.isin(part, part[~is_hole]).all():  # The ids number outlines, not parts.
+        part[:] = 0
+    areas = []
+    for number in np.unique(part):
+        own = np.flatnonzero(part == number)
+        areas.append(enclosed([_ring(moves, chains[ring]) for ring in own]))
+        holes = shapely.get_num_interior_rings(polygons_of(areas[-1])).sum()
+        if holes > is_hole[own].sum() and not np.isnan(firsts.encloses[own]).any():
+            warn(_OUTER_AS_HOLE)
+    return areas[0] if len(areas) == 1 else shapely.union_all(areas)
 
 
 def _parameters(model: Moves, beam: Beam) -> dict[str, Any]:
@@ -99,10 +151,10 @@ def patterned(
     if pattern.hatch is None and pattern.contour is None:
         return moves
     chains, fill = closed_chains(moves), []
+    if pattern.hatch and _loops(moves, moves.encloses == NOTHING):
+        warn(_OPEN_LOOPS)
     if pattern.hatch and chains:
-        lines = area_lines(
-            enclosed([_ring(moves, rows) for rows in chains]), pattern.hatch, layer, warn
-        )
+        lines = area_lines(_solid(moves, chains, warn), pattern.hatch, layer, warn)
         fill = [Moves.of(*lines.T, **_parameters(moves[chains[0][:1]], beam))]
     if pattern.contour is not None:
         moves = _as_contour(moves, chains, pattern.contour)

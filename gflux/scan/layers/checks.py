@@ -87,8 +87,10 @@ def check_layers(layers: ScanLayers, needs: tuple[str, ...], how: str) -> None:
     untimed = [index for index in range(len(layers) - 1) if not layers.times_recoat(index)]
     if "recoat_time" in needs and untimed and not layers.settings.times_layers:
         remedy = how.format(key="recoat_time", example='"10 s"')
+        name = layers.sources(untimed[0])[0][0].name
+        whose = "its" if len(layers.files) == 1 else "the build's"
         raise InputError(
-            f"{layers.files[0].name}: does not time the gap between its {len(layers)} layers; give "
+            f"{name}: does not time the gap between {whose} {len(layers)} layers; give "
             f"{remedy} or layer_time, or choose one layer with "
             f"{how.format(key='layers', example='[0, 0]')}"
         )

@@ -10,6 +10,7 @@ from gflux.scan.beam import Beam, completed, timed
 from gflux.scan.file import FileLayer, ScanFile
 from gflux.scan.hatching.outlines import patterned
 from gflux.scan.layers.settings import Settings
+from gflux.scan.limits import MAX_BEAMS
 from gflux.scan.moves import Moves
 from gflux.scan.plausible import warn
 from gflux.scan.scan import Layer
@@ -55,6 +56,8 @@ class ScanLayers(LazySequence[Layer]):
         for source, layer in self.stacks[index]:
             file = self.files[source]
             moves, fallback = file.moves(layer), self.fallback_for(file)
+            if len(self.files) > MAX_BEAMS:  # A file for each layer: together they are too large.
+                file.forget()
             if file.mesh is None:
                 pattern = self.settings.hints.pattern
                 moves = patterned(moves, pattern, number, fallback, self._warn_once)
@@ -66,7 +69,11 @@ class ScanLayers(LazySequence[Layer]):
 
     def times_recoat(self, index: int) -> bool:
         """Whether the files say how long it is from this layer to the next."""
-        return any(self.files[file].times_recoat(layer) for file, layer in self.stacks[index])
+        above = self.stacks[index + 1]
+        return any(
+            self.files[file].times_recoat(layer, (file, layer + 1) in above)
+            for file, layer in self.stacks[index]
+        )
 
     def wait_after(self, index: int, rows: Segments) -> float:
         """The time (s) from the end of a layer's `rows` to the next layer; NaN if there is none."""
@@ -81,7 +88,8 @@ class ScanLayers(LazySequence[Layer]):
             return self._rest_of_layer_time(index, end)
         if any(file.reader.times_layers for file, _ in sources):
             idle = end - float(rows.end[rows.power != 0].max(initial=0.0))
-            return float(np.fmax(recoat_time - idle, 0.0))
+            rest = float(np.maximum(recoat_time - idle, 0.0))
+            return 0.0 if math.isnan(rest) and self.times_recoat(index) else rest
         return recoat_time
 
     def _rest_of_layer_time(self, index: int, end: float) -> float:

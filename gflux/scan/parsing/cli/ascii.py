@@ -12,7 +12,7 @@ import numpy as np
 from gflux.errors import InputError
 from gflux.scan.limits import check_segments
 from gflux.scan.moves import Moves, along_points
-from gflux.scan.parsing.cli.records import OPEN, Header, layer_pieces
+from gflux.scan.parsing.cli.records import Header, layer_pieces
 from gflux.scan.parsing.reader import Chunk, Piece, Warn, carry_forward
 from gflux.solver.segments import Floats
 from gflux.text.decoding import Passage, passages
@@ -193,7 +193,7 @@ class _Parser:
             self.header.metres(values[coordinate]).reshape(-1, 2),
             (sizes - 2) // 2,
             paired,
-            values[first + 1] != OPEN,
+            **self.header.outlines(values[first], values[first + 1], paired),
             power=power,
             speed=np.where((speed == 0) & (power == 0), np.nan, speed),
             beam=beam,
@@ -252,9 +252,22 @@ class _Parser:
         return moves.inserted(at + 1, pauses)
 
 
+def _check_is_whole(header: Header, layers: int, ends_well: bool, warn: Warn) -> None:
+    """Of a file without $$GEOMETRYEND. `ends_well`: its last layer has geometry and a line end."""
+    lacks = "has no $$GEOMETRYEND"
+    if layers < header.layers:
+        lacks += f" and only {layers} of its {header.layers:.0f} layers"
+    if not (layers >= header.layers and ends_well):
+        raise InputError(f"{header.name}: {lacks}, so it is cut off")
+    warn(f"{lacks}, but all {layers} layers are there; check that the last one is whole")
+
+
 def ascii_chunks(stream: BinaryIO, header: Header, cursor: Any, warn: Warn) -> Iterator[Chunk]:
     fresh = _State((math.nan, header.power, header.speed, 0.0, *[math.nan] * 3), {})
     offset, line, state = cursor or (header.end, header.line, fresh)
+    layers = 0
+    last_code = _LAYER
+    ends_line = False
     for block in passages(stream, header.name, offset, line, before="$$"):
         parser = _Parser(block, header, state, warn)
         pieces, after = parser.parse()
@@ -262,4 +275,8 @@ def ascii_chunks(stream: BinaryIO, header: Header, cursor: Any, warn: Warn) -> I
         if parser.ended:
             return
         state = after
-    raise InputError(f"{header.name}: has no $$GEOMETRYEND, so it is cut off")
+        layers += parser.codes.count(_LAYER)
+        last_code = parser.codes[-1] if parser.codes else last_code
+        ends_line = block.text.rstrip(" \t").endswith("\n")
+    if cursor is None:
+        _check_is_whole(header, layers, ends_line and last_code != _LAYER, warn)

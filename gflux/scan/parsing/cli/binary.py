@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gflux.errors import InputError
 from gflux.scan.limits import check_segments
 from gflux.scan.moves import along_points
-from gflux.scan.parsing.cli.records import OPEN, Header, layer_pieces
+from gflux.scan.parsing.cli.records import Header, layer_pieces
 from gflux.scan.parsing.reader import Chunk, Piece, Warn, single_as_typed
 
 Words = NDArray[np.uint16]
@@ -125,10 +125,11 @@ class _Records:
             warn(
                 "its short coordinates are read as signed; if not, state $$DIMENSION in its header"
             )
-        closed = words[starts + self.first + self.field[kind]] != OPEN
+        ids = starts + self.first
+        outlines = self.header.outlines(words[ids], words[ids + self.field[kind]], kind >= 4)
         points = self.header.metres(values).reshape(-1, 2)
         beam = {"power": self.header.power, "speed": self.header.speed}
-        moves, lines = along_points(points, counts, kind >= 4, closed, **beam)
+        moves, lines = along_points(points, counts, kind >= 4, **outlines, **beam)
         return layer_pieces(moves, lines, level, self.header), float(heights[-1]), len(stated)
 
 

@@ -6,15 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gflux.errors import InputError
-from gflux.scan.moves import Moves
+from gflux.scan.moves import Mask, Moves
 from gflux.scan.parsing.reader import Piece
 from gflux.solver.segments import Floats
 
-OPEN = 2  # the direction of a polyline that bounds no solid
-
 
 class Header(NamedTuple):
-    """`units` is in mm, `box` in those units, `end` a byte offset; unstated numbers are NaN."""
+    """`units` is in mm, `box` in those units, `end` a byte offset; unstated numbers are NaN.
+
+    `first_part` is added to the file's ids, to set apart the members of an archive.
+    """
 
     name: str
     units: float
@@ -26,11 +27,19 @@ class Header(NamedTuple):
     line: int
     power: float
     speed: float
+    first_part: int = 0
 
     def metres(self, values: Any) -> Floats:
         scaled = np.multiply(values, self.units, dtype=float)
         scaled /= 1e3
         return scaled
+
+    def outlines(self, ids: Any, directions: Any, paired: Mask) -> dict[str, Floats]:
+        """Each record's `part` and `encloses`. Hatches, which are `paired`, state neither."""
+        return {
+            "part": np.where(paired, np.nan, ids + np.float64(self.first_part)),
+            "encloses": np.where(paired, np.nan, directions),
+        }
 
 
 def layer_pieces(moves: Moves, lines: NDArray[np.int64], z: Floats, header: Header) -> list[Piece]:
