@@ -17,7 +17,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(asdict(found)))
         return 0
-    counts = f"{found.done} of {found.total} tasks done" if found.total else "starting"
+    counts = f"{found.done} of {found.total} tasks done" if found.total else "no task done"
     print(f"{args.store}: {found.status}, {counts}")
     if found.status == "running":
         print(f"  run by {found.runner}")

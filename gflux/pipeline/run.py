@@ -116,7 +116,7 @@ class Run:
 
     def _check_case(self) -> None:
         if not self._overwrite:
-            self._store.check_case(self._fingerprint)
+            self._store.check_case(self._fingerprint, self._case_json)
 
     def _is_complete(self) -> bool:
         store = self._store
@@ -151,10 +151,12 @@ class Run:
         if (needs := Needs.of(plan)).most_disk > (free := free_disk(files, needs)):
             check_disk(plan, estimate(plan).disk, files, free)
         with ExitStack() as stack:
-            if isinstance(files, Folder):
-                stack.callback(_remove_if_empty, files, files.nearest_existing())
+            # A run whose writes fail leaves its folder, by which `gflux status` knows of it.
+            until_begun = stack.enter_context(ExitStack())
+            existed = files.nearest_existing() if isinstance(files, Folder) else None
             stack.callback(self._claim.release)
             self._claim.take()
+            until_begun.callback(_remove_if_empty, files, existed)
             self._check_case()  # again, now that no other run can change the answer
             if self._is_complete():
                 return
@@ -164,6 +166,7 @@ class Run:
                 workers.check_access(files, self._claim.key)
             ledger = Ledger(files, self._claim.token, plan.checksum(), plan.total)
             attributes = summary.opening_attributes(plan, self._case_json, self._fingerprint)
+            until_begun.pop_all()
             try:
                 self._watcher.stage(
                     "store", partial(self._open, plan, ledger, attributes, is_resumed)
@@ -280,8 +283,10 @@ def _cause(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}" if isinstance(error, Exception) else "interrupted"
 
 
-def _remove_if_empty(files: Folder, existed: os.PathLike[str]) -> None:
+def _remove_if_empty(files: Files, existed: os.PathLike[str] | None) -> None:
     """Leave no trace of a run that claimed the store and then could not start."""
+    if not isinstance(files, Folder) or existed is None:
+        return
     made = [path for path in (files.root, *files.root.parents) if path.is_relative_to(existed)]
     with suppress(OSError):
         for folder in (files.root / BOOKS / "claims", files.root / BOOKS, *made[:-1]):

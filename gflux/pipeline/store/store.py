@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from gflux.case.writing.changes import describe_changes
 from gflux.errors import InputError, RunError
 from gflux.pipeline.store import ledger
 from gflux.pipeline.store.arrays import Array
@@ -63,10 +64,11 @@ class Store:
     def holds(self, fingerprint: str) -> bool:
         return self.attributes().get("fingerprint") == fingerprint
 
-    def check_case(self, fingerprint: str) -> None:
-        if self.attributes().get("fingerprint") not in (None, fingerprint):
+    def check_case(self, fingerprint: str, case_json: str) -> None:
+        found = self.attributes()
+        if found.get("fingerprint") not in (None, fingerprint):
             raise InputError(
-                f"{self.files}: holds another case, or this one before it or its scan changed; "
+                f"{self.files}: holds another case ({describe_changes(found['case'], case_json)}); "
                 "choose another output, or replace it with --overwrite"
             )
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from gflux.case.alloys.presets import PRESETS, preset_name
 from gflux.errors import InputError
+from gflux.pipeline.store.claim import BOOKS
 from gflux.pipeline.store.files import Bucket, files_at
 from gflux.pipeline.store.store import Store
 
@@ -17,7 +18,8 @@ def open_store(location: str | os.PathLike[str]) -> xr.Dataset:
     from zarr.storage import ObjectStore
 
     files = files_at(location)
-    if not (attributes := Store(files).attributes()):
+    attributes = Store(files).attributes()
+    if not attributes and BOOKS not in files.names():
         raise InputError(f"{location}: there is no gflux store there; `gflux run CASE` makes one")
     if "case" not in attributes:
         raise InputError(f"{location}: its run has written nothing yet; see `gflux status`")

@@ -175,3 +175,37 @@ def test_of_runs_that_start_together_one_gets_the_store(tmp_path):
     assert all(isinstance(fault, claim.StoreInUseError) for fault in faults if fault)
     for each in claims:
         each.release()
+
+
+@pytest.mark.parametrize("refused", ["", "origin", "zarr.json"])
+def test_a_run_whose_first_writes_fail_has_a_status(tmp_path, store, monkeypatch, refused):
+    case, replace = write_case(tmp_path), Path.replace
+
+    def on_a_full_disk(draft, target):
+        if refused in target.name:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return replace(draft, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", on_a_full_disk)
+        assert main(["run", str(case), "-o", str(store)]) == 1
+    found = read_status(store)
+    assert found.status == "failed"
+    assert ("No space left" if refused else "no record of the cause") in found.error
+    assert gflux.simulate(case, store).status == "complete"
+
+
+def test_a_refused_store_names_what_changed(tmp_path, store):
+    def refusal(case):
+        with pytest.raises(gflux.InputError, match="--overwrite") as refused:
+            gflux.simulate(case, store)
+        return str(refused.value).partition("(")[2].rpartition(")")[0]
+
+    gflux.simulate(case := write_case(tmp_path), store)
+    case.write_text(case.read_text().replace("power = 100", "power = 120"))
+    assert refusal(case) == "[scan] power was 100, is now 120"
+    assert refusal(write_case(tmp_path, rows="0,0,3,0,0")) == "the content of case.csv has changed"
+    other = write_case(tmp_path, "[along]", "0,0,3,0,0", "other", 'jump_speed = "5 m/s"')
+    changes = refusal(other).split("; ")
+    assert "[scan] file was case.csv, is now other.csv" in changes
+    assert {"[along] is new", "[scan] jump_speed was unset, is now 5"} < set(changes)
