@@ -1,9 +1,11 @@
 """What a run found: as the store's attributes, and in words."""
 
+import json
 import math
 from dataclasses import dataclass
 from typing import Any
 
+from gflux.case.alloys.boiling import boiling_words
 from gflux.pipeline.execute.workers import core_count
 from gflux.pipeline.plan.needs import Needs, in_words
 from gflux.pipeline.plan.plan import Plan
@@ -65,6 +67,13 @@ def _kelvin(temperature: float, attributes: dict[str, Any]) -> str:
     return f"above boiling ({boiling:g} K)" if temperature > boiling else f"{temperature:.1f} K"
 
 
+def _preheat(attributes: dict[str, Any]) -> str:
+    highest = attributes["highest_preheat"]
+    liquidus = json.loads(attributes["case"])["material"]["liquidus"]
+    words = boiling_words(highest, attributes.get("boiling"), liquidus)
+    return f"{words} in places" if words else f"{highest:.1f} K at most"
+
+
 def describe_plan(plan: Plan, needs: Needs, cost: Cost, threads: int | None) -> str:
     """For a dry run. `threads` is None on a cluster."""
     overview, sizes = plan.overview, plan.sizes
@@ -115,9 +124,7 @@ class Summary:
             depth = found["deepest_melt"]
             rows["melt"] = f"up to {depth * 1e6:.1f} µm deep" if depth else "nothing melted"
         if "highest_preheat" in found:
-            rows["preheat"] = (
-                f"{_kelvin(found['highest_preheat'], found)} at most, ahead of the beam"
-            )
+            rows["preheat"] = f"{_preheat(found)}, ahead of the beam"
             rows["tracks"] = f"melt up to {found['highest_track_depth'] * 1e6:.1f} µm deep"
             if through := found.get("samples_melted_through"):
                 rows["tracks"] += f", and through to the powder at {_counted(through, 'sample')}"

@@ -15,6 +15,8 @@ from cases import crossed_layers, write_case
 from manifold3d import Manifold
 
 import gflux
+from gflux.pipeline.store.claim import Claim
+from gflux.pipeline.store.files import Folder
 from gflux.view import write_report
 
 EVERYTHING = """
@@ -73,7 +75,15 @@ def gapped(tmp_path_factory):
 
 
 @pytest.fixture
-def running(store, tmp_path):
+def running(killed):
+    """That store while its run is alive."""
+    (claim := Claim(Folder(killed))).take()
+    yield killed
+    claim.release()
+
+
+@pytest.fixture
+def killed(store, tmp_path):
     """`store` as it was before its last layer was computed."""
     copy = shutil.copytree(store, tmp_path / "running.zarr")
     root = json.loads((copy / "zarr.json").read_text())

@@ -103,3 +103,14 @@ def test_a_run_that_has_only_begun_is_refused(gflux, tmp_path):
     (tmp_path / "new.zarr/zarr.json").write_text(root)
     status, said = gflux("report new.zarr")
     assert status == 2 and "has written nothing yet" in said
+
+
+@pytest.mark.parametrize("words", ["report -o a.html", "plot -o a.png", "export a.vti"])
+def test_a_killed_run_has_failed_for_every_command(killed, words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["status", str(killed)]) == 0
+    assert ": failed" in capsys.readouterr().out
+    name, *rest = words.split()
+    assert main([name, str(killed), *rest]) == 0
+    assert "its run failed" in capsys.readouterr().err
+    assert name != "report" or "had failed" in (tmp_path / "a.html").read_text("utf-8")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gflux.case import keys
+from gflux.case.alloys.boiling import BOILING_PER_LIQUIDUS
 from gflux.case.alloys.presets import PRESETS, TYPICAL, Constants
 from gflux.case.keys import CaseTable, number_key
 from gflux.case.material import Material
@@ -18,8 +19,6 @@ RANGES = {
     "trapping": (0.0, 30.0),
     "max_absorptivity": (0.05, 1.0),
 }
-
-_BOILING_PER_LIQUIDUS = 2.0  # for a material that states none; 1.8 to 2.0 for Fe, Ni and Ti alloys
 
 
 @dataclass(frozen=True)
@@ -74,5 +73,5 @@ def unfitted_note(table: Keyhole | None, material: Material) -> str:
 def law_for(constants: Constants, material: Material, plate: Values) -> Law:
     """The law in a material that starts at `plate`, K."""
     assert material.liquidus is not None
-    boiling = material.boiling or _BOILING_PER_LIQUIDUS * material.liquidus
+    boiling = material.boiling or BOILING_PER_LIQUIDUS * material.liquidus
     return Law(*constants, material.conductivity, material.diffusivity, boiling - plate)

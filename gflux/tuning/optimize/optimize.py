@@ -133,4 +133,4 @@ def _outcome(case: Case, given: Scan, journal: Journal) -> Tuned:
     is_small = (after["segments"] or 0) <= _KEPT_SEGMENTS
     layers, origin = list(journal) if is_small else journal, given if case.part else None
     scan = replace(given, layers=layers, tuned_from=origin)
-    return Tuned(scan, before, after, misses, case.material.boiling)
+    return Tuned(scan, before, after, misses, case.material.boiling, case.material.liquidus)

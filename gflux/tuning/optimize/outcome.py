@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gflux.case.alloys.boiling import boiling_words
 from gflux.case.settings import Optimize
 from gflux.scan.scan import Scan
 from gflux.solver.segments import Floats, Segments
@@ -16,7 +17,7 @@ CAP_SLACK = 5.0  # K
 DEPTH_SLACK = 0.15  # of the wanted depth
 
 _MISSES_SHOWN = 10
-_UNLESS_BOILING = ("peak_temperature", "max_preheat")
+_UNLESS_BOILING = ("peak_temperature", "max_preheat", "max_interlayer_temperature")
 _FIGURES = {
     "peak_temperature": ("peak temperature, K", 1, ".1f"),
     "min_depth": ("least depth, um", 1e6, ".1f"),
@@ -48,6 +49,10 @@ class Miss(NamedTuple):
     share: float
 
     def __str__(self) -> str:
+        return self.in_words()
+
+    def in_words(self, boiling: float | None = None) -> str:
+        """`boiling` (K) is where temperatures end."""
         side, apart = (
             "above" if self.value > self.wanted else "below",
             abs(self.value - self.wanted),
@@ -57,6 +62,8 @@ class Miss(NamedTuple):
             f"{self.goal}: layer {self.layer} has {self.value * scale:.1f} {unit}, "
             f"{apart * scale:.1f} {unit} {side} the goal"
         )
+        if unit == "K" and (words := boiling_words(self.value, boiling, None)):
+            text = f"{self.goal}: layer {self.layer} is {words}"
         if self.x is None or self.y is None:
             return f"{text}, under it as it starts, even after the longest wait"
         return (
@@ -70,7 +77,8 @@ class Tuned:
     """What `optimize` found: the `scan`, in the machine's power, and the goals that it misses.
 
     `before` and `after` hold the figures of docs/tuning.md in SI units, or None where one does
-    not apply. A temperature above `boiling` (K) says only that the metal boils.
+    not apply. A temperature above `boiling` (K) says only that the metal boils; without one,
+    `liquidus` (K) tells which preheats may.
     """
 
     scan: Scan
@@ -78,6 +86,7 @@ class Tuned:
     after: dict[str, float | None]
     misses: list[Miss]
     boiling: float | None = None
+    liquidus: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         misses = [miss._asdict() for miss in self.misses]
@@ -96,14 +105,15 @@ class Tuned:
     def _shown(self, name: str, value: float | None) -> str:
         if value is None:
             return "-"
-        if name in _UNLESS_BOILING and value > (self.boiling or math.inf):
-            return "above boiling"
+        liquidus = None if name == "peak_temperature" else self.liquidus
+        if name in _UNLESS_BOILING and (words := boiling_words(value, self.boiling, liquidus)):
+            return words
         return format(value * _FIGURES[name][1], _FIGURES[name][2])
 
     def shortfall(self) -> str:
         """The worst of the misses, one to a line."""
         worst = sorted(self.misses, key=lambda m: (m.goal, -abs(m.value - m.wanted)))
-        lines = [str(miss) for miss in worst[:_MISSES_SHOWN]]
+        lines = [miss.in_words(self.boiling) for miss in worst[:_MISSES_SHOWN]]
         if len(worst) > _MISSES_SHOWN:
             lines.append(f"and {len(worst) - _MISSES_SHOWN} more, which --json lists")
         return "\n".join(lines)

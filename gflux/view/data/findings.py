@@ -265,7 +265,7 @@ def examine(
     """Read a layer's maps once, at the top of the grid."""
     wanted = names or [results.peak_name or "", "melt_depth", "interlayer_temperature"]
     present = [name for name in wanted if name in results]
-    if layer not in results.rows("frame_layer") and FRAME_PEAK in present:
+    if FRAME_PEAK in present and layer not in results.layers_of(FRAME_PEAK):
         present.remove(FRAME_PEAK)
     if not present:
         return Findings(layer, plain_figures(results, layer, limits))
@@ -277,7 +277,7 @@ def examine(
 def survey(
     results: Results, limits: Limits, layers: Iterable[int] | None = None
 ) -> Iterator[Findings]:
-    for layer in progress(results.layers if layers is None else layers):
+    for layer in progress(results.layers_of("layer") if layers is None else layers):
         yield examine(results, layer, limits)
 
 

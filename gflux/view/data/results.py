@@ -15,9 +15,10 @@ import numpy as np
 import xarray as xr
 
 from gflux.errors import GfluxWarning, InputError, RunError
+from gflux.pipeline.store.status import read_status
 from gflux.pipeline.store.store import FORMAT
 from gflux.pipeline.store.variables import LONG_CHUNK, VARIABLES
-from gflux.solver.segments import Floats, Segments
+from gflux.solver.segments import Flags, Floats, Segments
 from gflux.units import to_si
 from gflux.view.data.opening import boiling_point, open_store
 from gflux.view.data.quantities import FRAME_PEAK, MM, SAMPLES, Quantity
@@ -55,9 +56,12 @@ class Results:
         self.case = json.loads(self.attrs["case"])
         self.liquidus: float | None = self.case["material"].get("liquidus")
         self.boiling = boiling_point(self.attrs, self.case["material"])
-        self.is_complete = self.attrs["status"] == "complete"
+        # A killed run's store still says "running": only its files tell.
+        is_dataset = isinstance(store, xr.Dataset)
+        self.status = self.attrs["status"] if is_dataset else read_status(self.where).status
+        self.is_complete: bool = self.status == "complete"
         self.name = str(self.attrs.get("name", "case"))
-        if not isinstance(store, xr.Dataset):
+        if not is_dataset:
             self.name = PurePath(self.where).name.removesuffix(".zarr") or self.name
         self._rows: dict[str, dict[int, slice]] = {}
         self._held: dict[str, tuple[int, np.ndarray]] = {}
@@ -68,7 +72,7 @@ class Results:
             return store
         results = cls(store)
         if not results.is_complete:
-            state = "is still running" if results.attrs["status"] == "running" else "failed"
+            state = "is still running" if results.status == "running" else "failed"
             message = f"{results.where}: its run {state}; what is not computed is left blank"
             warnings.warn(message, GfluxWarning, stacklevel=3)
         return results
@@ -174,6 +178,10 @@ class Results:
         if name in ("temperature", FRAME_PEAK):
             return list(self.rows("frame_layer"))
         return list(self.rows("sample_layer") if name in SAMPLES else self.layers)
+
+    def computed_samples(self, layer: int) -> Flags:
+        """Which of a layer's samples have their values."""
+        return np.isfinite(self.column("track_depth", self.rows("sample_layer")[layer]))
 
     def layer_value(self, name: str, layer: int) -> float:
         """A coordinate such as `layer_z`; NaN for a layer that is not listed."""

@@ -72,7 +72,7 @@ def read_samples(results: Results, layer: int, thickness: float | None = None) -
     columns = x, y, dx, dy, preheat, track, between, through, keyhole_numbers(results, layer)[on]
     wanted = thickness or results.thickness_of(layer)
     is_shallow_stub = stubs(path)[on] & _lacks(np.fmin(track, between), wanted)
-    kept = np.isfinite(track) & ~only_heats & ~is_shallow_stub
+    kept = results.computed_samples(layer) & ~only_heats & ~is_shallow_stub
     x, y, dx, dy, preheat, track, between, through, numbers = (column[kept] for column in columns)
     return Samples(x, y, dx, dy, preheat, track, between, through, numbers, wanted)
 

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 
+from gflux.case.alloys.boiling import boiling_words
 from gflux.view.data.census import Census
-from gflux.view.data.quantities import BOILING, UM
+from gflux.view.data.quantities import UM
 from gflux.view.report.map_verdict import MapVerdict
 from gflux.view.report.reading import Reading
 from gflux.view.report.text import Answer, Listing, Row, number
@@ -33,8 +34,9 @@ def _total(figure: str) -> Figure:
 
 
 def _build_time(reading: Reading) -> float:
-    """From the first layer's start until the beam is off in the last one that the store has."""
-    return max(row["start"] + row["scan_time"] for row in reading.rows if row["scan_time"] >= 0)
+    """Until the beam is off in the last layer; of a part of a store, from that part's start."""
+    end = max(row["start"] + row["scan_time"] for row in reading.rows if row["scan_time"] >= 0)
+    return end - (reading.rows[0]["start"] if reading.is_cut else 0)
 
 
 _SPREAD, _INTERLAYER = "Spread of depth (µm)", "Hottest between layers (K)"
@@ -64,15 +66,49 @@ _COMPARED: dict[str, tuple[float, Figure]] = {
 
 
 def _values(label: str, readings: list[Reading]) -> list[float]:
-    """In the label's unit; infinite above the boiling point."""
+    """In the label's unit; infinite where the metal boils."""
     scale, figure = _COMPARED[label]
-    values = [float(figure(reading)) * scale for reading in readings]
-    ceilings = (r.results.boiling if label.endswith("(K)") else math.inf for r in readings)
-    return [math.inf if v > ceiling else v for v, ceiling in zip(values, ceilings, strict=True)]
+    return [math.inf if _boiling(label, r) else float(figure(r)) * scale for r in readings]
+
+
+def _boiling(label: str, reading: Reading) -> str:
+    """The words that stand for a figure which is no temperature, or ""."""
+    if not label.endswith("(K)"):
+        return ""
+    liquidus = reading.results.liquidus if label in (_PREHEAT, _INTERLAYER) else None
+    return boiling_words(_COMPARED[label][1](reading), reading.results.boiling, liquidus)
+
+
+def _cells(label: str, readings: list[Reading]) -> list[str]:
+    pairs = zip(readings, _values(label, readings), strict=True)
+    return [_boiling(label, reading) or number(value) for reading, value in pairs]
 
 
 def _signed(change: float, form: str = ".3g") -> str:
     return "+" * (0 < change < math.inf) + number(change, form)
+
+
+NOTHING_SHARED = {
+    "What has changed?": Answer(
+        "Nothing to compare",
+        "No layer is computed in both stores, so each is shown on its own.",
+        "warn",
+    )
+}
+
+
+def scope(readings: list[Reading]) -> str:
+    """What the page is limited to, or "" if it covers all of both stores."""
+    if not any(reading.is_cut for reading in readings):
+        return ""
+    before = readings[0]
+    first, last = (int(before.rows[end]["layer"]) for end in (0, -1))
+    extent = (
+        f"layer {first}" if first == last else f"{len(before.rows):,} layers, {first} to {last}"
+    )
+    if before.path:
+        extent = f"{before.path.census.counts.all:,} samples in {extent}"
+    return f"This page compares only what both stores have computed: {extent}."
 
 
 def table(readings: list[Reading]) -> Listing:
@@ -80,7 +116,7 @@ def table(readings: list[Reading]) -> Listing:
     for label in _COMPARED:
         old, new = _values(label, readings)
         if not (math.isnan(old) and math.isnan(new)):
-            cells = (BOILING if math.isinf(value) else number(value) for value in (old, new))
+            cells = _cells(label, readings)
             is_same = math.isfinite(old) and abs(new - old) < 1e-4 * abs(old)
             rows.append(Row([label, *cells, "0" if is_same else _signed(new - old)], {}))
     return Listing("Before and after", ["", "Before", "After", "Change"], rows)
@@ -101,7 +137,11 @@ def answers(readings: list[Reading]) -> dict[str, Answer]:
         (_INTERLAYER, "Is it cooler between layers?", "The hottest point as a layer starts"),
     ):
         (old, new), unit = _values(label, readings), label.rpartition("(")[2][:-1]
-        if math.isfinite(old + new) and (label != _INTERLAYER or len(readings[0].rows) > 1):
+        if math.isinf(old + new):
+            headline = " → ".join(_cells(label, readings)) + " K" * math.isfinite(new)
+            detail = f"{words}. Where the metal boils, the model gives no temperature."
+            found[question] = Answer(headline, detail, "good" if math.isfinite(new) else "warn")
+        elif math.isfinite(old + new) and (label != _INTERLAYER or len(readings[0].rows) > 1):
             change = _signed(round(new - old), ",.0f") + " K"
             if label == _SPREAD:
                 change = _signed(round(100 * (new / old - 1)) if old else 0, ".0f") + " %"
@@ -125,7 +165,8 @@ def _fusion(readings: list[Reading]) -> dict[str, Answer]:
 
 def _cost(readings: list[Reading]) -> Answer:
     old, new = _values(_TIME, readings)
-    detail = f"The build takes {_duration(old)} before, and {_duration(new)} after"
+    subject = "What is compared" if any(reading.is_cut for reading in readings) else "The build"
+    detail = f"{subject} takes {_duration(old)} before, and {_duration(new)} after"
     headline = "No extra time"
     if abs(new - old) > 1e-6 * old:
         headline = "+" * (new > old) + _duration(new - old)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gflux.case.alloys.boiling import boiling_words
 from gflux.solver.pool.criteria import KEYHOLE_NUMBER, UNSTABLE_KEYHOLE_NUMBER
 from gflux.view.data.findings import SPOTS, Findings, Limits, ranked_hot_spots
 from gflux.view.data.quantities import FRAME_PEAK, MM, UM
@@ -17,9 +18,9 @@ from gflux.view.report.text import (
     Row,
     at,
     depth_answer,
-    kelvin,
     keyhole_answer,
     number,
+    peak_cell,
     percent,
     spot_row,
     where,
@@ -27,7 +28,6 @@ from gflux.view.report.text import (
 
 WORST_LAYERS = 5
 _PLACE = ("#", "Layer", "x (mm)", "y (mm)", "z (mm)")
-_MOST_PER_LIQUIDUS = 2.0  # without a boiling point, a peak above this is no headline
 
 
 @dataclass(eq=False)
@@ -105,10 +105,8 @@ class MapVerdict:
             return place, detail + f" {boiling}" * self._boils
         if self._boils:
             return place, f"It is hottest {where(top)}. {boiling}"
-        detail, liquidus = f"The highest temperature, {where(top)}.", self.results.liquidus
-        if math.isinf(self.results.boiling) and top.value > _MOST_PER_LIQUIDUS * (
-            liquidus or math.inf
-        ):
+        detail = f"The highest temperature, {where(top)}."
+        if boiling_words(top.value, self.results.boiling, self.results.liquidus):
             return (
                 place,
                 f"It is hottest {where(top)}, and may boil; give boiling under [material].",
@@ -187,7 +185,7 @@ class MapVerdict:
         level, rows = self.limits.temperature or self.mean("peak_mean"), []
         for rank, spot in enumerate(self.hot, 1):
             excess = spot.value - level if spot.value <= self.results.boiling else math.nan
-            cells = kelvin(spot.value, self.results, ""), number(excess, "+,.0f")
+            cells = peak_cell(spot.value, self.results), number(excess, "+,.0f")
             rows.append(spot_row(rank, spot, self._peak, *cells))
         over = "Over limit (K)" if self.limits.temperature else "Over mean (K)"
         return Listing("Hot spots", [*_PLACE, "Peak (K)", over], rows)
@@ -236,7 +234,7 @@ class MapVerdict:
         return tables
 
     def _cell(self, value: float, scale: float) -> str:
-        return kelvin(value, self.results, "") if scale == 1 else number(value * scale)
+        return peak_cell(value, self.results) if scale == 1 else number(value * scale)
 
     def extreme(self, figure: str, sign: int = 1) -> float:
         return next((found.figures[figure] for found in self.worst(figure, sign)), math.nan)

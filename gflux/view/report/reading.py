@@ -12,6 +12,7 @@ from gflux.view.data.results import Results
 from gflux.view.report import maps
 from gflux.view.report.map_verdict import MapVerdict
 from gflux.view.report.maps import Packed, Packer, SamplePacker
+from gflux.view.report.overlap import Overlap
 from gflux.view.report.path_verdict import PathVerdict
 from gflux.view.report.text import Answer, kelvin, number
 
@@ -28,7 +29,8 @@ class Reading:
     pictures: dict[int, dict[str, Packed]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        has_samples, has_maps = "track_depth" in self.results, bool(maps.names_of(self.results))
+        has_samples = bool(self.results.layers_of("track_depth"))
+        has_maps = bool(maps.names_of(self.results))
         share = self.share / max(1, has_samples + has_maps)
         self.maps = self._read_maps(share)
         self.path = self._read_samples(share) if has_samples else None
@@ -37,7 +39,7 @@ class Reading:
 
     def _read_maps(self, share: float) -> MapVerdict:
         results, layers = self.results, []
-        packer = Packer(results, maps.BUDGET * share, len(results.layers))
+        packer = Packer(results, maps.BUDGET * share, len(results.layers_of("layer")))
         for found in survey(results, self.limits):
             self.pictures[found.layer] = packer.pack(found)
             layers.append(replace(found, pictures={}))
@@ -63,6 +65,11 @@ class Reading:
     def names(self) -> list[str]:
         """Of its pictures, the most telling first."""
         return [*(SAMPLES if self.path else ()), *maps.names_of(self.results)]
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether it leaves out what another store lacks."""
+        return isinstance(self.results, Overlap) and not self.results.is_complete
 
     @property
     def progress(self) -> str:

@@ -13,6 +13,7 @@ from gflux.view.data.quantities import MM, SAMPLES
 from gflux.view.data.results import Results, StoreLike, Value
 from gflux.view.data.shrink import Mosaic
 from gflux.view.report import charts, comparison, maps
+from gflux.view.report.overlap import Overlap
 from gflux.view.report.reading import Reading
 from gflux.view.report.settings import case_rows
 
@@ -35,20 +36,26 @@ def write_report(
     """
     path, limits = checked(out, SUFFIXES), Limits.of(layer_thickness, max_temperature)
     stores = [Results.of(each) for each in (store, after) if each is not None]
-    readings = [Reading(results, limits, 1 / len(stores)) for results in stores]
+    is_pair = len(stores) == 2
+    overlaps = [Overlap(*pair) for pair in (stores, stores[::-1])] if is_pair else []
+    is_compared = is_pair and all(overlap.shared_layers for overlap in overlaps)
+    shown = overlaps if is_compared else stores
+    readings = [Reading(results, limits, 1 / len(stores)) for results in shown]
     assets = files("gflux.view.report") / "assets"
     pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    cases, is_pair = [case_rows(results) for results in stores], len(stores) == 2
+    cases = [case_rows(results) for results in stores]
     page = pages.from_string((assets / "report.html").read_text("utf-8")).render(
         style=(assets / "report.css").read_text("utf-8"),
         script="\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS),
         version=__version__,
         readings=readings,
         sides=["Before", "After"] if is_pair else [""],
-        changes=comparison.answers(readings) if is_pair else None,
-        comparison=comparison.table(readings) if is_pair else None,
-        spread=charts.spread_chart(readings),
+        is_pair=is_pair,
+        scope=comparison.scope(readings),
+        changes=comparison.answers(readings) if is_compared else comparison.NOTHING_SHARED,
+        comparison=comparison.table(readings) if is_compared else None,
+        spread=charts.spread_chart(readings) if is_compared or not is_pair else None,
         charts=charts.charts(readings),
         settings={key: [c.get(key, "–") for c in cases] for case in cases for key in case},
         viewer=_viewer(readings),

@@ -3,10 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
+from gflux.case.alloys.boiling import boiling_words
 from gflux.solver.pool.criteria import KEYHOLE_NUMBER, UNSTABLE_KEYHOLE_NUMBER
 from gflux.view.data.findings import Spot
 from gflux.view.data.places import Place
-from gflux.view.data.quantities import BOILING, MM, UM
+from gflux.view.data.quantities import MM, UM
 from gflux.view.data.results import Results
 
 NO_THICKNESS = " The layer's thickness is not known: see --layer-thickness."
@@ -47,8 +48,14 @@ def percent(share: float) -> str:
     return f"{number(100 * share, '.2g' if share < 0.1 else '.0f')} %"
 
 
-def kelvin(temperature: float, results: Results, unit: str = " K") -> str:
-    return BOILING if temperature > results.boiling else number(temperature, ",.0f") + unit
+def kelvin(temperature: float, results: Results) -> str:
+    words = boiling_words(temperature, results.boiling, results.liquidus)
+    return words or number(temperature, ",.0f") + " K"
+
+
+def peak_cell(temperature: float, results: Results) -> str:
+    """For tables that rank peaks, where only a known boiling point hides one."""
+    return boiling_words(temperature, results.boiling, None) or number(temperature, ",.0f")
 
 
 def at(spot: Spot | Place) -> str:

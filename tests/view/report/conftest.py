@@ -23,6 +23,8 @@ def visit(browser):
     """Opens a report offline. The test fails if the page complains or fetches anything."""
     context, troubles = browser.new_context(offline=True), []
     page = context.new_page()
+    # Its polls evaluate a string, which the page's policy refuses; only the first gets through.
+    page.wait_for_function = lambda *_: pytest.fail("poll page.evaluate with cases.wait_for")
     for event in ("console", "pageerror", "dialog"):
         page.on(event, troubles.append)
 

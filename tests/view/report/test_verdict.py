@@ -8,7 +8,7 @@ import tomllib
 import numpy as np
 import pytest
 import xarray as xr
-from cases import write_case
+from cases import wait_for, write_case
 
 import gflux
 from gflux.view import write_report
@@ -68,10 +68,11 @@ def test_the_part_can_be_cut_turned_and_seen_through(samples, visit, tmp_path):
     assert seen_at(page, [2, 0, 0.1]) == [""]  # under the ledge
     assert "boiling" not in seen_at(page, place)[0]
     page.check("#see-through")
-    page.wait_for_function("solidShown.seeThrough")
+    wait_for(lambda: page.evaluate("solidShown.seeThrough"))
     assert seen_at(page, place)[0].startswith("above boiling")
     assert "9,000" not in page.inner_text("body")
     page.uncheck("#see-through")
+    wait_for(lambda: not page.evaluate("solidShown.seeThrough"))
     page.fill("#layer", "4")
     page.wait_for_selector('#maps[data-shown="preheat_temperature 4"][data-sharp=true]')
     assert seen_at(page, [0.5, 0.3, 0.25])[0].startswith("800 K")
