@@ -10,6 +10,7 @@ from gflux.case.beams.keyhole import Keyhole, flag_or_table
 from gflux.case.beams.shapes import Ellipse, Ring
 from gflux.case.keys import CaseTable, added_key, interval, key, quantity, whole
 from gflux.errors import InputError
+from gflux.scan.layers.settings import Settings
 from gflux.scan.scan import ONE_DEPTH, Scan, Unstated, spot_factor_from
 from gflux.units import named_units
 
@@ -96,10 +97,10 @@ class Hatch(CaseTable):
 
     title = "[scan] hatch"
 
-    spacing: float = key(quantity("length", "positive", (1e-6, 0.05)))
+    spacing: float = key(quantity("length", "positive", (0, 0.05)))
     angle: float | None = key(quantity("angle"))
     rotation: float | None = key(quantity("angle"))
-    stripe: float | None = key(quantity("length", "positive", (1e-5, 1)))
+    stripe: float | None = key(quantity("length", "positive", (0, 1)))
     inset: float | None = added_key(quantity("length", "zero or more", (0, 0.005)))
 
     def _finish(self) -> None:
@@ -133,7 +134,7 @@ class ScanSettings(CaseTable):
     keyhole: bool | Keyhole | None = added_key(flag_or_table)
     spot_factor: float | None = added_key(spot_factor_from)
     unit: str | None = added_key(_unit)
-    layer_thickness: float | None = added_key(quantity("length", "positive", (1e-6, 0.01)))
+    layer_thickness: float | None = added_key(quantity("length", "positive", (0, 0.01)))
     contour: Contour | None = added_key(_contour)
     downskin: Downskin | None = added_key(Downskin.of)
     turn_time: float | None = added_key(quantity("time", "zero or more", (0, 0.1)))
@@ -163,6 +164,11 @@ class ScanSettings(CaseTable):
                     f"[scan] {min(unused)}: has no effect on a Scan that is already read; "
                     "pass it to read_scan"
                 )
+        elif self.file is not None:
+            try:  # Now, so that the message names the case file.
+                Settings.parse(self.keywords())
+            except InputError as error:
+                raise InputError(f"[scan] {error}") from None
 
     def keywords(self) -> dict[str, Any]:
         """The keys that are given, other than `file`, as `read_scan` takes them."""

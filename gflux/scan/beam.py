@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gflux.errors import InputError
-from gflux.scan.limits import MAX_BEAMS
+from gflux.scan.limits import MAX_BEAMS, MIN_SPEED
 from gflux.scan.moves import Mask, Moves, compact
 from gflux.solver.segments import Floats, Segments
 from gflux.units import to_si
@@ -21,13 +21,22 @@ _DARK_SIGMA = 1e-4
 _NO_TURN = 2e-7  # m: so short a step is rounding, or what is left of a pause in a CLI file
 
 
-def quantity(value: object, kind: str, where: str, zero: bool = False) -> float:
-    """A setting that is above 0 (or `zero`) in SI units, or NaN for None."""
+def quantity(value: object, kind: str, where: str, zero: bool = False, least: float = 0) -> float:
+    """A setting that is above 0 (or `zero`) in SI units, or NaN for None.
+
+    A length below `least`, like any speed below the limit, is surely in the wrong unit.
+    """
     if value is None:
         return math.nan
     number = to_si(value, kind, where)
     if number < 0 or (number == 0 and not zero):
         raise InputError(f"{where}: must be {'0 or more' if zero else 'above 0'}, not {value!r}")
+    least, unit = (MIN_SPEED, "m/s") if kind == "speed" else (least, "m")
+    if 0 < number < least * (1 - 1e-9):
+        raise InputError(
+            f"{where}: {number:g} {unit} is too small, past the limit of {least * 1e6:g} "
+            f"µ{unit}; check its unit"
+        )
     return number
 
 

@@ -5,7 +5,7 @@ import os
 import threading
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,7 +17,7 @@ import numpy as np
 from gflux.errors import GfluxWarning, InputError
 from gflux.scan.beam import beams, clock, insert_jumps
 from gflux.scan.formats.detect import open_reader
-from gflux.scan.formats.mesh import MeshReader
+from gflux.scan.formats.mesh import MeshReader, stand_together
 from gflux.scan.limits import MAX_LAYERS, check_segments
 from gflux.scan.meshes.mesh import Mesh
 from gflux.scan.moves import Moves
@@ -219,10 +219,19 @@ class ScanFile:
         return found | {"triangles": len(mesh.faces), "size": (mesh.high - mesh.low).tolist()}
 
 
+def open_scans(paths: Sequence[PathLike], format: str | None, hints: Hints) -> Iterator[ScanFile]:
+    """Check and index the files of one build. Its meshes keep their heights to each other."""
+    opened = []
+    for path in paths:
+        with _damage_reported(os.fspath(path)):
+            reader, found = open_reader(Path(path).absolute(), os.fspath(path), format, hints)
+            if isinstance(reader, MeshReader):
+                reader.load()
+        opened.append((reader, found))
+    stand_together([reader for reader, _ in opened])
+    return (ScanFile(reader, found) for reader, found in opened)
+
+
 def open_scan(path: PathLike, format: str | None = None, hints: Hints | None = None) -> ScanFile:
     """Check and index a scan file of any format. It needs no beam parameters."""
-    with _damage_reported(os.fspath(path)):
-        reader, found = open_reader(
-            Path(path).absolute(), os.fspath(path), format, hints or Hints()
-        )
-    return ScanFile(reader, found)
+    return next(open_scans([path], format, hints or Hints()))

@@ -1,10 +1,21 @@
 """The sizes past which a scan is refused, all far above what real builds need."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from gflux.errors import InputError
 
 MAX_SEGMENTS = 20_000_000  # in one layer, and so in any count that a record states
 MAX_LAYERS = 200_000
 MAX_TRIANGLES = 20_000_000
+MAX_PART_SIZE = 3.2  # m
+MAX_PART_VOLUME = 0.1  # m³, which is 800 kg of steel
+MAX_LAYER_LINES = 5_000_000  # of hatching
+MAX_BUILD_LINES = 500_000_000
+MIN_SPACING = 1e-6  # m
+MIN_STRIPE = 5e-5  # m
+MIN_LAYER_THICKNESS = 1e-6  # m
+MIN_SPEED = 1e-5  # m/s
 MAX_BEAMS = 64
 MAX_HEADER_BYTES = 1 << 22
 MAX_RECORD_BYTES = 1 << 29  # one binary record, or one archive member that is read whole
@@ -22,6 +33,15 @@ def check_segments(count: float, where: str) -> None:
         raise InputError(
             f"{where}: {count:,.0f} segments in one layer are past the limit of {MAX_SEGMENTS:,}"
         )
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Open the message of an InputError with a name, for code that does not know its file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def check_triangles(count: int, where: str) -> None:

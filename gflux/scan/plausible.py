@@ -10,7 +10,7 @@ _RANGES = {"power": (0.0, 1e5, "W"), "speed": (1e-4, 2e4, "m/s"), "sigma": (1e-6
 _LARGEST_PART = 0.999
 _FARTHEST = 1.5
 _SMALLEST_PART = 2e-5
-ANOTHER_UNIT = 'are its lengths in another unit? Then give it, as in unit = "mm"'
+_ANOTHER_UNIT = "are its lengths in another unit? Then give that as its unit"
 _NO_OVERRIDE = Beam()
 
 
@@ -38,9 +38,9 @@ def warn_of_units(
     size = max(total.x[1] - total.x[0], total.y[1] - total.y[0])
     reach = max(map(abs, (*total.x, *total.y))) if total.segments else 0.0
     if size > _LARGEST_PART or 0 < size < _SMALLEST_PART / (1 if total.lit_length else 20):
-        warn(f"{name}: the part is {size:g} m across; {ANOTHER_UNIT}")
+        warn(f"{name}: the part is {size:g} m across; {_ANOTHER_UNIT}")
     elif reach > _FARTHEST:
-        warn(f"{name}: the part lies {reach:g} m from the origin; {ANOTHER_UNIT}")
+        warn(f"{name}: the part lies {reach:g} m from the origin; {_ANOTHER_UNIT}")
     for key in _RANGES:
         finding = _outside(key, getattr(total, key), least_sigma if key == "sigma" else 0.0)
         if finding and not override.sets(key):

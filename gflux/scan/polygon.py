@@ -7,9 +7,10 @@ import numpy as np
 
 from gflux.errors import InputError
 from gflux.scan.beam import Quantity, quantity
-from gflux.scan.hatching.lines import Fill, Hatching, polygons_of
-from gflux.scan.hatching.outlines import enclosed
-from gflux.scan.limits import MAX_LAYERS
+from gflux.scan.hatching.lines import Hatching
+from gflux.scan.hatching.outlines import area_lines, enclosed
+from gflux.scan.limits import MAX_LAYERS, MAX_SEGMENTS, MIN_LAYER_THICKNESS
+from gflux.scan.plausible import warn
 from gflux.scan.scan import Scan
 from gflux.units import to_si
 
@@ -38,6 +39,7 @@ def hatch(
     angle: Quantity = 0,
     rotation: Quantity = 0,
     stripe: Quantity | None = None,
+    inset: Quantity = 0,
     layers: int = 1,
     layer_thickness: Quantity | None = None,
     **beam: Any,
@@ -46,17 +48,34 @@ def hatch(
 
     `polygon` is a list of (x, y) corners in m, a list of such rings (a ring inside another is a
     hole) or a shapely geometry. The lines run at `angle` degrees from +x, the first half a spacing
-    inside, and turn by `rotation` each layer. `stripe` limits their length. The first layer is at
-    z = 0. `power`, `speed`, `sigma` and the other keywords go to `Scan.from_lines`.
+    inside, and turn by `rotation` each layer. `stripe` limits their length, and they end `inset`
+    inside the edge. The first layer is at z = 0. `power`, `speed`, `sigma` and the other keywords
+    go to `Scan.from_lines`.
     """
     given = {"spacing": spacing, "angle": angle, "rotation": rotation, "stripe": stripe}
-    settings, area = Hatching.parse(given), _area(polygon)
+    settings = Hatching.parse(given | {"inset": inset})
+    area = _area(polygon)
+    if np.isscalar(beam.get("speed")):
+        quantity(beam["speed"], "speed", "speed")
     if not isinstance(layers, Integral) or not 1 <= layers <= MAX_LAYERS:
         raise InputError(f"layers: must be a whole number from 1 to {MAX_LAYERS:,}, not {layers!r}")
     if layers > 1 and layer_thickness is None:
         raise InputError("layer_thickness: is needed for more than one layer")
-    thickness = quantity(layer_thickness, "length", "layer_thickness") if layers > 1 else 0.0
-    lines = [Fill(polygons_of(area), settings, layer).lines() for layer in range(layers)]
+    thickness = 0.0
+    if layers > 1:
+        thickness = quantity(
+            layer_thickness, "length", "layer_thickness", least=MIN_LAYER_THICKNESS
+        )
+    notes: dict[str, None] = {}
+    lines = [area_lines(area, settings, 0, notes.setdefault)]
+    if layers * len(lines[0]) > MAX_SEGMENTS:
+        raise InputError(
+            f"layers: {layers:,} of {len(lines[0]):,} lines each are past the limit of "
+            f"{MAX_SEGMENTS:,} lines in memory; give the shape as a mesh"
+        )
+    lines += [area_lines(area, settings, layer, notes.setdefault) for layer in range(1, layers)]
+    for note in notes:
+        warn(f"polygon: {note}")
     if not all(map(len, lines)):
         raise InputError(f"polygon: has no room for a line at a spacing of {settings.spacing:g} m")
     z = np.repeat(thickness * np.arange(layers), [len(own) for own in lines])

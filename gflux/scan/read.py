@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from gflux.errors import InputError
 from gflux.scan.beam import SIGMAS_PER_SIZE, Quantity, quantity
 from gflux.scan.beam_shapes import Table, ellipse_from, ring_from
-from gflux.scan.file import ScanFile, open_scan
+from gflux.scan.file import ScanFile, open_scans
 from gflux.scan.formats.detect import open_reader
 from gflux.scan.formats.mesh import MeshReader
 from gflux.scan.formats.pyslm import PyslmReader
@@ -22,7 +22,7 @@ from gflux.scan.layers.checks import check_is_sliced, check_layers
 from gflux.scan.layers.layers import ScanLayers, Stack
 from gflux.scan.layers.settings import Settings, hints_from
 from gflux.scan.limits import MAX_BEAMS, MAX_LAYERS
-from gflux.scan.meshes.mesh import Sections
+from gflux.scan.meshes.sections import Sections
 from gflux.scan.parsing import beam_file
 from gflux.scan.parsing.reader import Hints
 from gflux.scan.plausible import warn
@@ -40,10 +40,10 @@ def _open(source: Any, format: str | None, hints: Hints) -> list[ScanFile]:
     if len(items) > MAX_LAYERS:
         raise InputError(f"{len(items):,} scan files are past the limit of {MAX_LAYERS:,}")
     files = []
-    for item in items:
-        files.append(open_scan(item, format, hints))
+    for file in open_scans(items, format, hints):
+        files.append(file)
         if len(items) > MAX_BEAMS:
-            files[-1].forget()
+            file.forget()
     return files
 
 
@@ -70,7 +70,8 @@ def _stack(files: list[ScanFile]) -> list[Stack]:
         raise InputError(
             f"{files[0].name}: {beams} files of one height are past the limit of {MAX_BEAMS} beams"
         )
-    if len(stacks) > len(files) > 1 and all(file.layers for file in files) and beams == 1:
+    are_paths = all(file.layers and not file.mesh for file in files)
+    if len(stacks) > len(files) > 1 and are_paths and beams == 1:
         warn(f"{files[0].name} shares no layer height with the other files, so no beams overlap")
     return [sorted(stack) for stack in stacks]
 
@@ -126,7 +127,7 @@ def mesh_sections(path: PathLike, heights: ArrayLike, unit: Any = None) -> Secti
     """
     hints = hints_from({"unit": unit})
     reader, format = open_reader(Path(path).absolute(), os.fspath(path), None, hints)
-    mesh = ScanFile(reader, format).mesh if isinstance(reader, MeshReader) else None
+    mesh = next(open_scans([path], format, hints)).mesh if isinstance(reader, MeshReader) else None
     return Sections([mesh], np.asarray(heights, float)) if mesh else None
 
 
@@ -136,10 +137,7 @@ def _shape(files: list[ScanFile]) -> dict[str, Any]:
     if len(readers) < len(files):
         return {}
     tallest = max(readers, key=lambda reader: len(reader.tops))
-    sections = tallest.sections
-    if len(readers) > 1:
-        sections = Sections([reader.mesh for reader in readers], sections.heights)
-    return {"sections": sections, "section_heights": tallest.tops}
+    return {"sections": tallest.build or tallest.sections, "section_heights": tallest.tops}
 
 
 def stated_beside(
@@ -219,7 +217,7 @@ def read_scan(
     carries its unit. `power`, `speed` and the spot size (`sigma`, `d4sigma` or `fwhm`) are used
     where the file gives none; those in `override` replace the file's own. `layers` is the first
     and the last lit layer to scan, from 0. `hatch` fills closed outlines and has the keys
-    `spacing`, `angle`, `rotation`, `stripe` and `inset`. A mesh (STL or 3MF) needs it and
+    `spacing`, `angle`, `rotation`, `stripe` and `inset`. A mesh (STL, OBJ, PLY or 3MF) needs it and
     `layer_thickness`. The whole file is checked now, and each layer is loaded when it is used.
     """
     given = dict(locals())

@@ -83,7 +83,7 @@ def _of_scan_file(case: Case, overview: Overview) -> Source:
 
 def _of_mesh_file(case: Case, overview: Overview) -> Source | None:
     """Cut at the scan's layers. It rests on z = 0, or else under a first layer that misses it."""
-    from gflux.scan.meshes.mesh import Sections
+    from gflux.scan.meshes.sections import Sections
     from gflux.scan.read import mesh_sections
 
     assert case.part is not None and case.part.shape is not None

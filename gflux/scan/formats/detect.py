@@ -22,7 +22,8 @@ from gflux.scan.formats.cli import CliReader
 from gflux.scan.formats.ilt import IltReader
 from gflux.scan.formats.obf import ObfReader
 from gflux.scan.formats.toolpath_3mf import ToolpathReader
-from gflux.scan.meshes import model_3mf, stl
+from gflux.scan.limits import naming
+from gflux.scan.meshes.files import model_3mf, obj, ply, stl
 from gflux.scan.parsing.archive import open_archive
 from gflux.scan.parsing.reader import Hints, Reader
 from gflux.text.decoding import Passage, detect_encoding, open_binary, passages
@@ -46,6 +47,8 @@ READERS: dict[str, type[Reader]] = {
     "abaqus": event_series.AbaqusReader,
     "crs": event_series.CrsReader,
     "stl": mesh.MeshReader,
+    "obj": mesh.ObjReader,
+    "ply": mesh.PlyReader,
 }
 _HEAD_BYTES = 1 << 16
 _IN_ZIP = {"buildinfo.json": "obf", ".model": "3mf", ".cli": "ilt"}
@@ -99,6 +102,10 @@ def detect(path: Path, name: str, units: Units) -> str:
             return _in_zip(path, name)
         if head.startswith(xypt_hdf5.MAGIC):
             return "xypt"
+        if ply.recognise(head):
+            return "ply"
+        if obj.recognise(head):
+            return "obj"
         if stl.recognise(head, path):
             return "stl"
         if head.startswith(ovf.MAGIC):
@@ -113,6 +120,10 @@ def detect(path: Path, name: str, units: Units) -> str:
             return "obp"
         if "$$HEADERSTART".encode(encoding) in head.upper():
             return "cli"
+        if path.suffix.lower() in (".obj", ".ply") and not names_columns(
+            head.decode(encoding, errors="replace"), gflux_csv.COLUMNS[:4]
+        ):
+            return path.suffix.lower()[1:]  # Its reader can tell what is wrong with it.
         is_text = encoding != "utf-8" or b"\0" not in head
         block = next(passages(stream, name), None) if is_text else None
     if block and (format := _in_text(block, name, units)):
@@ -137,7 +148,8 @@ def _reader_type(path: Path, name: str, format: str) -> type[Reader]:
 def open_reader(path: Path, name: str, format: str | None, hints: Hints) -> tuple[Reader, str]:
     """The reader for a file, and its format's name. `name` is the path as the user gave it."""
     if format is not None:
-        format = format_named(format, list(READERS))
+        with naming(name):
+            format = format_named(format, list(READERS))
     if not path.exists():
         raise InputError(f"{name}: no such file")
     format = format or detect(path, name, hints.units)

@@ -15,7 +15,7 @@ from gflux.scan.limits import MAX_LAYERS, check_segments
 from gflux.scan.moves import Moves, along_points
 from gflux.scan.parsing.archive import Archive, open_archive
 from gflux.scan.parsing.curves import with_ramps
-from gflux.scan.parsing.package_3mf import PER_METRE, root_model
+from gflux.scan.parsing.package_3mf import PER_METRE, check_extensions, root_model
 from gflux.scan.parsing.reader import Chunk, Piece, Reader, Warn
 from gflux.scan.parsing.structured import Attributes, parse_xml
 
@@ -56,7 +56,8 @@ class _Toolpath:
 class _Model:
     """The toolpath resources of the root model, gathered element by element."""
 
-    def __init__(self) -> None:
+    def __init__(self, warn: Warn) -> None:
+        self.warn = warn
         self.per_metre = 1e3
         self.toolpaths: dict[str, _Toolpath] = {}
         self.chosen: str | None = None
@@ -64,6 +65,7 @@ class _Model:
 
     def element(self, name: str, given: Attributes) -> None:
         if name == "model":
+            check_extensions(given, self.warn)
             self.per_metre = PER_METRE[given.get("unit", "millimeter")]
         elif name == "toolpathresource":
             if given.get("toolpathtype", "planar") != "planar":
@@ -239,9 +241,9 @@ def _curve(
 class ToolpathReader(Reader):
     toolpath: _Toolpath
 
-    def _toolpath(self, archive: Archive) -> _Toolpath:
+    def _toolpath(self, archive: Archive, warn: Warn) -> _Toolpath:
         root = root_model(archive)
-        model = _Model()
+        model = _Model(warn)
         with archive.open(root) as stream:
             parse_xml(stream, f"{self.name}: {root}", model.element)
         if model.chosen in model.toolpaths:
@@ -255,7 +257,7 @@ class ToolpathReader(Reader):
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:
         with open_archive(self.path, self.name) as archive:
             if cursor is None:
-                self.toolpath = self._toolpath(archive)
+                self.toolpath = self._toolpath(archive, warn)
             for number in range(cursor or 0, len(self.toolpath.layers)):
                 z, member = self.toolpath.layers[number]
                 layer = _Layer(self.toolpath, f"{self.name}: {member}", warn)

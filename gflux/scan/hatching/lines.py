@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gflux.errors import InputError
 from gflux.scan.beam import check_keys, quantity
-from gflux.scan.limits import check_segments
+from gflux.scan.limits import MAX_LAYER_LINES, MIN_SPACING, MIN_STRIPE
 from gflux.scan.moves import Mask, between, subdivide
 from gflux.solver.segments import Floats
 from gflux.units import to_si
@@ -36,11 +36,12 @@ class Hatching:
         check_keys(given, ["spacing", "angle", "rotation", "stripe", "inset"], where.rstrip("."))
         if given.get("spacing") is None:
             raise InputError(f'{where}spacing: is needed, as in spacing = "0.1 mm"')
+        stripe = quantity(given.get("stripe"), "length", f"{where}stripe", True, MIN_STRIPE)
         return cls(
-            quantity(given["spacing"], "length", f"{where}spacing"),
+            quantity(given["spacing"], "length", f"{where}spacing", least=MIN_SPACING),
             to_si(given.get("angle") or 0, "angle", f"{where}angle"),
             to_si(given.get("rotation") or 0, "angle", f"{where}rotation"),
-            quantity(given.get("stripe"), "length", f"{where}stripe", zero=True) or math.nan,
+            stripe or math.nan,
             quantity(given.get("inset") or 0, "length", f"{where}inset", zero=True),
         )
 
@@ -49,6 +50,14 @@ class Hatching:
         angle = math.radians((self.angle + layer * self.rotation) % 360)
         cos, sin = (0.0 if abs(v) < 1e-15 else v for v in (math.cos(angle), math.sin(angle)))
         return np.array([[cos, -sin], [sin, cos]])
+
+
+def _check_lines(count: float, key: str, value: float) -> None:
+    if not count <= MAX_LAYER_LINES:
+        raise InputError(
+            f"hatch.{key} = {value:g} m makes {count:,.0f} lines in one layer, past the limit of "
+            f"{MAX_LAYER_LINES:,}"
+        )
 
 
 def polygons_of(area: Any) -> NDArray[np.object_]:
@@ -95,7 +104,7 @@ def _crossings(edges: Edges, low: float, spacing: float) -> _Stretches:
     level_a, level_b = (a[:, 1] - low) / spacing - 0.5, (b[:, 1] - low) / spacing - 0.5
     first = np.ceil(np.minimum(level_a, level_b))
     counts = np.ceil(np.maximum(level_a, level_b)) - first
-    check_segments(counts.sum() / 2, f"with a hatch spacing of {spacing:g} m")
+    _check_lines(counts.sum() / 2, "spacing", spacing)
     edge, part, _ = subdivide(counts.astype(np.int64))
     line, polygon = first[edge] + np.rint(part * counts[edge]), edges.polygon[edge]
     along = between(a[edge, 0], b[edge, 0], (line - level_a[edge]) / (level_b - level_a)[edge])
@@ -110,7 +119,7 @@ def _snake(found: _Stretches, rank: Indices, left: float, width: float) -> _Stre
     if not math.isnan(width):
         first = np.floor((found.entry - left) / width)
         counts = np.floor((found.leave - left) / width) - first + 1
-        check_segments(counts.sum(), f"with a hatch stripe of {width:g} m")
+        _check_lines(counts.sum(), "stripe", width)
         row, part, _ = subdivide(counts.astype(np.int64))
         stripe, found = first[row] + np.rint(part * counts[row]), found.rows(row)
         found = found._replace(

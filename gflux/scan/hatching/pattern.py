@@ -10,7 +10,7 @@ import numpy as np
 from gflux.errors import InputError
 from gflux.scan.beam import SIGMAS_PER_SIZE, Beam, check_keys
 from gflux.scan.hatching.lines import Edges, Fill, Hatching, polygons_of
-from gflux.scan.moves import CLOSED_CONTOUR, Mask, Moves
+from gflux.scan.moves import CLOSED_CONTOUR, OPEN_CONTOUR, Mask, Moves
 from gflux.solver.segments import Floats
 
 MAX_DOWNSKIN_LAYERS = 100
@@ -78,6 +78,15 @@ def outline_of(area: Any, beam: Beam) -> Moves:
     """Each ring of a shapely area as a chain that ends exactly where it starts."""
     a, b, _ = Edges.of(polygons_of(area))
     return Moves.of(*a.T, *b.T, role=CLOSED_CONTOUR, **vars(beam))
+
+
+def along_lines(lines: Any) -> Moves:
+    """An array of shapely lines, each scanned once and with the hatching's parameters."""
+    import shapely
+
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    at = np.flatnonzero(line[1:] == line[:-1])
+    return Moves.of(*points[at].T, *points[at + 1].T, role=OPEN_CONTOUR)
 
 
 def _inside(area: Any, settings: Hatching, warn: Callable[[str], None]) -> Any:

@@ -7,7 +7,7 @@ from gflux.scan.beam import Beam
 from gflux.scan.file import ScanFile
 from gflux.scan.hatching.outlines import closed_chains
 from gflux.scan.layers.layers import ScanLayers
-from gflux.scan.limits import check_segments
+from gflux.scan.limits import MAX_PART_SIZE, MIN_SPEED
 from gflux.scan.plausible import warn, warn_of_settings, warn_of_units
 from gflux.scan.tally import Tally
 
@@ -33,7 +33,6 @@ def _warn_of_outlines(layers: ScanLayers, file: ScanFile, total: Tally) -> None:
             )
         return
     size = math.hypot(total.x[1] - total.x[0], total.y[1] - total.y[0]) if total.segments else 0
-    check_segments(size / hatch.spacing, f"{name}: with a hatch spacing of {hatch.spacing:g} m")
     if hatch.spacing > size > 0:
         warn(f"{name}: the hatch spacing of {hatch.spacing:g} m is wider than the part")
     if file.mesh is not None:
@@ -57,6 +56,20 @@ def _warn_of_overruled(layers: ScanLayers, file: ScanFile) -> None:
             warn(f"{file.name}: its beam file has {key} = {found:g} {unit}; {given:g} is used")
 
 
+def _check_limits(layers: ScanLayers, file: ScanFile, total: Tally) -> None:
+    if total.speed[0] < MIN_SPEED * (1 - 1e-6) and not layers.settings.override.sets("speed"):
+        raise InputError(
+            f"{file.name}: a speed of {total.speed[0]:g} m/s is too small, past the limit of "
+            f"{MIN_SPEED * 1e6:g} µm/s; check its unit, or set override = {{ speed = ... }}"
+        )
+    width = max(total.x[1] - total.x[0], total.y[1] - total.y[0])
+    if layers.settings.hints.pattern.hatch and width > MAX_PART_SIZE:
+        raise InputError(
+            f"{file.name}: hatch: the outlines are {width:g} m across, past the limit of "
+            f"{MAX_PART_SIZE:g} m; check their unit"
+        )
+
+
 def check_is_sliced(file: ScanFile) -> None:
     if "layer_thickness" in file.reader.lacks:
         raise InputError(
@@ -77,6 +90,7 @@ def check_layers(layers: ScanLayers, needs: tuple[str, ...], how: str) -> None:
             raise InputError(f"{file.name}: is a shape, not a path; give {remedy}")
     totals = [(file, _chosen_total(layers, file)) for file in layers.files]
     for file, total in totals:
+        _check_limits(layers, file, total)
         settings = layers.fallback_for(file), layers.settings.override
         lacking = [k for k in needs if k in total.lacks and not any(s.sets(k) for s in settings)]
         if lacking:

@@ -10,7 +10,7 @@ from gflux.scan.beam import Beam, completed, timed
 from gflux.scan.file import FileLayer, ScanFile
 from gflux.scan.hatching.outlines import patterned
 from gflux.scan.layers.settings import Settings
-from gflux.scan.limits import MAX_BEAMS
+from gflux.scan.limits import MAX_BEAMS, naming
 from gflux.scan.moves import Moves
 from gflux.scan.plausible import warn
 from gflux.scan.scan import Layer
@@ -60,7 +60,8 @@ class ScanLayers(LazySequence[Layer]):
                 file.forget()
             if file.mesh is None:
                 pattern = self.settings.hints.pattern
-                moves = patterned(moves, pattern, number, fallback, self._warn_once)
+                with naming(file.name):
+                    moves = patterned(moves, pattern, number, fallback, self._warn_once)
             moves = completed(moves, fallback, self.settings.override)
             parts.append(replace(moves, beam=moves.beam + beams) if beams else moves)
             beams += moves.beam.max() + 1

@@ -8,6 +8,7 @@ from typing import Any
 from gflux.errors import InputError
 from gflux.scan.beam import SIGMAS_PER_SIZE, Beam, quantity
 from gflux.scan.hatching.pattern import Pattern
+from gflux.scan.limits import MIN_LAYER_THICKNESS
 from gflux.scan.parsing.reader import Hints
 from gflux.units import file_units
 
@@ -31,7 +32,9 @@ def hints_from(given: Mapping[str, Any]) -> Hints:
         raise InputError("beam_on and beam_off: give both, each with commands of its own")
     return Hints(
         file_units(given.get("unit"), "unit"),
-        quantity(given.get("layer_thickness"), "length", "layer_thickness"),
+        quantity(
+            given.get("layer_thickness"), "length", "layer_thickness", least=MIN_LAYER_THICKNESS
+        ),
         on,
         off,
         Pattern.parse(given.get("hatch"), given.get("contour"), given.get("downskin")),

@@ -1,69 +1,123 @@
-"""A mesh that rests on the plate, and its sections."""
+"""A mesh on the plate, and what a plane cuts from it."""
 
 import math
-import threading
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gflux.errors import InputError
 from gflux.scan.limits import MAX_LAYERS
-from gflux.scan.meshes import model_3mf, stl
-from gflux.scan.meshes.orient import oriented, weld
-from gflux.scan.meshes.rings import OpenError, rings_of, wound_area
+from gflux.scan.meshes.files.body import Body
+from gflux.scan.meshes.orient import Indices, oriented, weld
+from gflux.scan.meshes.rings import OpenError, as_shapely, rings_of, wound
+from gflux.scan.meshes.walls import open_rim, wall_lines
+from gflux.scan.moves import Mask
 from gflux.scan.parsing.reader import Warn
-from gflux.scan.plausible import ANOTHER_UNIT
-from gflux.scan.sequence import LazySequence
 from gflux.solver.segments import Floats
-from gflux.units import MILLIMETRE, Unit
 
-_USUAL_SIZE = (5e-4, 0.999)  # m
-_WIDEST_CRACK, _CRACK_BY_SIZE = 5e-5, 2e-3  # m, and of the mesh's size; the wider is bridged
+_WIDEST_CRACK = 5e-5  # m
+_CRACK_BY_SIZE = 2e-3  # of the mesh's size; the wider of the two is bridged
 _FLAT = 3e-8  # m: the corners of one flat face may differ by this much in height
 _TRIED_HEIGHTS = 20
-_KEPT_CORNERS = 500_000
+
+# Faces are filled group by group. A body that has something taken away is an even group of its
+# own, and what it loses is the next one. All the other solids are filled at once, which is faster.
+_SURFACES = -2
+_PLAIN = 0
+
+_INSIDE_OUT = "is inside out, and 3MF's fill rule builds only what faces outward"
+
+
+class Cut(NamedTuple):
+    """A shapely area in m, and an array of shapely lines: the walls of no thickness beside it."""
+
+    area: Any
+    walls: Any
+
+
+class _Faces(NamedTuple):
+    """Corners (m, 3) in m, faces (n, 3), and each face's group and whether it adds to the shape."""
+
+    vertices: Floats
+    faces: Indices
+    group: Indices
+    is_built: Mask
+
+
+def _grouped(body: Body, own_group: int, warn: Warn) -> list[_Faces]:
+    vertices, faces = weld(body.triangles)
+    group = _SURFACES if body.fill == "none" else _PLAIN
+    is_built = np.ones(len(faces), bool)
+    if body.fill != "none" and len(faces):
+        faces, is_inside_out, is_inward = oriented(vertices, faces)
+        if body.fill == "enclosed":
+            faces = np.where(is_inside_out[:, None], faces[:, ::-1], faces)
+        elif is_inward.any() or len(body.taken_away):
+            group = own_group
+            is_built = ~(is_inside_out & is_inward)
+    if not is_built.all():
+        warn(f"a body {_INSIDE_OUT}")
+    found = [_Faces(vertices, faces, np.full(len(faces), group), is_built)]
+    if len(body.taken_away):
+        (lost,) = _grouped(Body(body.taken_away, "enclosed"), 0, warn)
+        found.append(lost._replace(group=lost.group + own_group + 1, is_built=~lost.is_built))
+    return found
+
+
+def _joined(parts: list[_Faces]) -> _Faces:
+    firsts = np.cumsum([0] + [len(part.vertices) for part in parts])
+    parts = [part._replace(faces=part.faces + firsts[n]) for n, part in enumerate(parts)]
+    return _Faces(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Mesh:
-    """Triangles in m, with the lowest point at z = 0. Its box is from `low` to `high`."""
+    """Triangles in m. Its box is from `low` to `high`, with z counted from the plate.
 
-    def __init__(self, triangles: Floats, name: str) -> None:
-        if not (np.abs(triangles) < 1e12).all():
+    Its lowest point, which is at `bottom` in its file, rests on the plate until it is lifted.
+    """
+
+    def __init__(self, bodies: Sequence[Body], name: str, warn: Warn) -> None:
+        if not all(
+            (np.abs(own) < 1e12).all() for b in bodies for own in (b.triangles, b.taken_away)
+        ):
             raise InputError(f"{name}: a coordinate is not a finite number of any sensible size")
-        vertices, faces = weld(triangles)
-        if not len(faces):
+        parts = [own for n, body in enumerate(bodies, 1) for own in _grouped(body, 2 * n, warn)]
+        if not any(len(part.faces) for part in parts):
             raise InputError(f"{name}: holds no triangle")
+        self.name = name
+        self.vertices, self.faces, self._group, is_built = _joined(parts)
+        if not is_built.any():
+            raise InputError(f"{name}: {_INSIDE_OUT}; turn its faces")
+        self._is_positive = bodies[0].fill != "enclosed"
         # Single precision blurs a flat face the more, the farther it is from the origin.
-        self._flat = max(_FLAT, 2.5e-7 * float(np.abs(vertices[:, 2]).max()))
-        vertices[:, 2] -= vertices[faces, 2].min()
-        self.name, self.vertices, self.faces = name, vertices, oriented(vertices, faces)
-        corners = vertices[self.faces]
-        self.low, self.high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
-        self._bottoms, self._tops = corners[:, :, 2].min(axis=1), corners[:, :, 2].max(axis=1)
-        self._levels = np.append(np.unique(vertices[:, 2]), np.inf)
-
-    @classmethod
-    def read(cls, path: Path, name: str, unit: Unit | None, warn: Warn) -> "Mesh":
-        """An STL file, in `unit` or else in mm, or a 3MF file, in its own unit."""
-        with path.open("rb") as stream:
-            is_3mf = stream.read(4) == b"PK\x03\x04"
-        if is_3mf and unit:
-            warn("its own unit is used, not the one that was given")
-        if is_3mf:
-            mesh = cls(model_3mf.read_triangles(path, name, warn), name)
-        else:
-            mesh = cls((unit or MILLIMETRE).in_si(stl.read_triangles(path, name, warn)), name)
-        if not _USUAL_SIZE[0] <= mesh.size <= _USUAL_SIZE[1]:
-            remedy = "was it saved in another unit?" if is_3mf else ANOTHER_UNIT.replace("mm", "m")
-            warn(f"the part is {mesh.size * 1e3:g} mm across; {remedy}")
-        return mesh
+        self._flat = max(_FLAT, 2.5e-7 * float(np.abs(self.vertices[:, 2]).max()))
+        self.bottom = float(self.vertices[self.faces[is_built], 2].min())
+        self.vertices[:, 2] -= self.bottom
+        corners = self.vertices[self.faces[is_built]]
+        self.low = corners.min(axis=(0, 1))
+        self.high = corners.max(axis=(0, 1))
+        self._bottoms = self.vertices[self.faces, 2].min(axis=1)
+        self._tops = self.vertices[self.faces, 2].max(axis=1)
+        self._levels = np.append(np.unique(self.vertices[:, 2]), np.inf)
+        self._widest = max(_WIDEST_CRACK, _CRACK_BY_SIZE * self.size)
+        rim = open_rim(self.vertices, self.faces[self._group != _SURFACES], self._widest)
+        if rim is not None:
+            x, y, z = rim * 1e3
+            warn(
+                f"is an open surface, with a rim at x = {x:.5g}, y = {y:.5g} and a height of "
+                f"{z:.5g} mm; what it surrounds in a layer is filled solid"
+            )
 
     @property
     def size(self) -> float:
         """The longest side of its box, m."""
         return float((self.high - self.low).max())
+
+    def lift(self, height: float) -> None:
+        """Put its lowest point `height` (m) above the plate."""
+        self.high[2] += height - self.low[2]
+        self.low[2] = height
 
     def layer_tops(self, thickness: float) -> Floats:
         """The tops (m) of all layers whose middle lies below the mesh's top."""
@@ -85,59 +139,54 @@ class Mesh:
             height = self._levels[at - 1] + 1.01 * self._flat
         return height
 
-    def _cut(self, height: float) -> Floats:
-        """The pieces, shape (n, 2, 2), that a plane cuts from faces; the solid is on their left."""
-        corners = self.vertices[self.faces[(self._bottoms <= height) & (self._tops > height)]]
-        above, following = corners[:, :, 2] > height, np.roll(corners, -1, axis=1)
-        next_above = np.roll(above, -1, axis=1)
-        falls, rises = above & ~next_above, ~above & next_above
+    def _pieces(self, height: float) -> tuple[Floats, Indices]:
+        """What a plane cuts from faces, shape (n, 2, 2), with the solid on the left, and groups."""
+        is_cut = (self._bottoms <= height) & (self._tops > height)
+        corners = self.vertices[self.faces[is_cut]]
+        following = np.roll(corners, -1, axis=1)
+        falls = (corners[:, :, 2] > height) & (following[:, :, 2] <= height)
+        rises = (corners[:, :, 2] <= height) & (following[:, :, 2] > height)
         # Always from an edge's lower end, so that both of its faces get the very same point.
         low = np.stack([following[falls], corners[rises]], axis=1)
         high = np.stack([corners[falls], following[rises]], axis=1)
         share = (height - low[..., 2:]) / (high[..., 2:] - low[..., 2:])
-        return low[..., :2] + share * (high[..., :2] - low[..., :2])
+        return low[..., :2] + share * (high[..., :2] - low[..., :2]), self._group[is_cut]
 
-    def section(self, height: float) -> Any:
-        """The shapely area, in m, at `height` (m) above the lowest point; on a face, that above."""
-        widest = max(_WIDEST_CRACK, _CRACK_BY_SIZE * self.size)
+    def _rings(self, pieces: Floats, height: float) -> list[Floats]:
         try:
-            return wound_area(rings_of(self._cut(self._clear_of_faces(height)), widest))
+            return rings_of(pieces, self._widest)
         except OpenError as error:
             x, y = error.args[0] * 1e3
             raise InputError(
                 f"{self.name}: cannot be closed at a height of {height * 1e3:g} mm: it has a gap "
-                f"of over {widest * 1e3:.2g} mm at x = {x:.5g}, y = {y:.5g} mm; repair the mesh"
+                f"of over {self._widest * 1e3:.2g} mm at x = {x:.5g}, y = {y:.5g} mm; repair the "
+                "mesh, or if this open surface is a support, give it that type in a 3MF file"
             ) from None
 
-    def check_is_closed(self) -> None:
-        """Try some heights, where there are no layers to try."""
-        for share in (np.arange(_TRIED_HEIGHTS) + 0.5) / _TRIED_HEIGHTS:
-            self.section(float(share * self.high[2]))
-
-
-class Sections(LazySequence[Any]):
-    """The shapely areas, in m, of one or more meshes at `heights` (m). Recent ones are kept."""
-
-    def __init__(self, meshes: Sequence[Mesh], heights: Floats) -> None:
-        self.meshes, self.heights = meshes, heights
-        self._kept: dict[int, tuple[Any, int]] = {}
-        self._corners, self._lock = 0, threading.Lock()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Sections, (self.meshes, self.heights)
-
-    def __len__(self) -> int:
-        return len(self.heights)
-
-    def _make(self, index: int) -> Any:
+    def cut(self, height: float) -> Cut:
+        """The section at `height` (m) above the plate; on a flat face, that just above."""
         import shapely
 
-        with self._lock:
-            if index not in self._kept:
-                areas = [mesh.section(float(self.heights[index])) for mesh in self.meshes]
-                area = areas[0] if len(areas) == 1 else shapely.union_all(areas)
-                self._kept[index] = area, int(shapely.get_num_coordinates(area)) + 20
-                self._corners += self._kept[index][1]
-                while self._corners > _KEPT_CORNERS and len(self._kept) > 1:
-                    self._corners -= self._kept.pop(next(iter(self._kept)))[1]
-            return self._kept[index][0]
+        pieces, group = self._pieces(self._clear_of_faces(height - self.low[2]))
+        solids = np.unique(group[group != _SURFACES]).tolist()
+        rings = {own: self._rings(pieces[group == own], height) for own in solids}
+        areas = {own: wound(rings[own], self._is_positive) for own in solids}
+        nothing = wound([], True)
+        kept = [areas[own] - areas.get(own + 1, nothing) for own in solids if own % 2 == 0]
+        area = as_shapely(sum(kept, nothing))
+        walls = np.empty(0, object)
+        if (group == _SURFACES).any():
+            walls = wall_lines(pieces[group == _SURFACES], area)
+        # Faces that are no part of the outline lie within the solid, or are the sides of a wall.
+        plain = pieces[group == _PLAIN]
+        if abs(np.linalg.norm(plain[:, 1] - plain[:, 0], axis=1).sum() - area.length) > 1e-6:
+            around = as_shapely(wound(rings.get(_PLAIN, []), False)) if self._is_positive else area
+            sides = wall_lines(plain, around.union(area) if self._is_positive else area)
+            walls = np.append(walls, sides[shapely.length(sides) > _WIDEST_CRACK])
+        return Cut(area, walls)
+
+    def mean_area(self) -> float:
+        """Of the sections at some heights, m². It finds gaps where there are no layers to try."""
+        shares = (np.arange(_TRIED_HEIGHTS) + 0.5) / _TRIED_HEIGHTS
+        heights = self.low[2] + shares * (self.high[2] - self.low[2])
+        return float(np.mean([self.cut(height).area.area for height in heights]))

@@ -47,11 +47,16 @@ def _shells(count: int, first: Indices, second: Indices, agree: Mask) -> tuple[I
     return np.unique(np.minimum(as_is, turned), return_inverse=True)[1], as_is > turned
 
 
-def _inside_out(corners: Floats, shell: Indices, is_closed: Mask) -> Mask:
-    """The shells of bodies that face inward: not hollows, which lie within a larger shell."""
+def _volumes(corners: Floats, shell: Indices) -> Floats:
+    """Six times each shell's volume, m³; 0 for what rounding leaves of a flat one's."""
     relative = corners - corners[0, 0]
     triple = np.einsum("ij,ij->i", relative[:, 0], np.cross(relative[:, 1], relative[:, 2]))
     volume = np.bincount(shell, triple)
+    return np.where(np.abs(volume) > 1e-12 * np.bincount(shell, np.abs(triple)), volume, 0.0)
+
+
+def _inside_out(corners: Floats, shell: Indices, volume: Floats, is_closed: Mask) -> Mask:
+    """The shells of bodies that face inward: not hollows, which lie within a larger shell."""
     turn = np.zeros(len(volume), bool)
     if not is_closed.all() or (volume > 0).all() or len(volume) > _MOST_SHELLS_TO_COMPARE:
         return turn
@@ -65,8 +70,9 @@ def _inside_out(corners: Floats, shell: Indices, is_closed: Mask) -> Mask:
     return turn
 
 
-def oriented(vertices: Floats, faces: Indices) -> Indices:
-    """The faces, each turned as most of its shell is, and no body inside out."""
+def oriented(vertices: Floats, faces: Indices) -> tuple[Indices, Mask, Mask]:
+    """The faces, each turned as most of its shell is; which of them belong to a body that is
+    inside out; and which to any shell that faces inward, as a hollow's does too."""
     first, second, agree = _neighbours(faces)
     shell, side = _shells(len(faces), first, second, agree)
     corners = vertices[faces]
@@ -75,5 +81,6 @@ def oriented(vertices: Floats, faces: Indices) -> Indices:
     most = np.bincount(shell, area * side) > np.bincount(shell, area) / 2
     faces = np.where((side != most[shell])[:, None], faces[:, ::-1], faces)
     is_closed = 2 * np.bincount(shell[first], minlength=len(most)) == 3 * np.bincount(shell)
-    turn = _inside_out(vertices[faces], shell, is_closed)
-    return np.where(turn[shell][:, None], faces[:, ::-1], faces)
+    corners = vertices[faces]
+    volume = _volumes(corners, shell)
+    return faces, _inside_out(corners, shell, volume, is_closed)[shell], (volume < 0)[shell]

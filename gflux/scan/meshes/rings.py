@@ -91,12 +91,20 @@ def rings_of(pieces: Floats, widest: float) -> list[Floats]:
         return _joined(np.unique(pieces, axis=0), widest)
 
 
-def wound_area(rings: list[Floats]) -> Any:
-    """The shapely area that the rings wind around at all: overlaps are solid, hollows are not."""
-    import shapely
+def wound(rings: list[Floats], is_positive: bool) -> Any:
+    """The manifold3d area that the rings wind around at all, or only anticlockwise on balance.
+
+    Either way overlaps are solid and hollows are not.
+    """
     from manifold3d import CrossSection
 
-    area = CrossSection.non_zero([ring * _MM for ring in rings])
+    return (CrossSection if is_positive else CrossSection.non_zero)([ring * _MM for ring in rings])
+
+
+def as_shapely(area: Any) -> Any:
+    """An area of `wound`, in m."""
+    import shapely
+
     outlines = [ring / _MM for ring in area.simplify(_STRAIGHT * _MM).to_polygons()]
     if not outlines:
         return shapely.MultiPolygon()

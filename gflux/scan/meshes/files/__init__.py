@@ -1,0 +1,1 @@
+"""The formats of meshes: each gives triangles."""
