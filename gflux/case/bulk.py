@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gflux.case.alloys.celsius import COLDEST
 from gflux.errors import GfluxWarning, InputError
 from gflux.solver.segments import Floats
 from gflux.text import Column, read_table
@@ -33,7 +34,7 @@ def read_bulk(path: Path, liquidus: float | None) -> tuple[Floats, Floats]:
             f"{table.where(row)}: time must increase, but {time[row]:g} s follows "
             f"{time[row - 1]:g} s"
         )
-    hint = "a column without a unit is in K; for Celsius, name it 'temperature [degC]'"
+    hint = "a column without a unit is in K, not °C; for Celsius, name it 'temperature [degC]'"
     if temperature.min() < 0:
         raise InputError(f"{table.where(int(temperature.argmin()))}: below absolute zero; {hint}")
     if liquidus is not None and temperature.max() >= liquidus:
@@ -41,7 +42,7 @@ def read_bulk(path: Path, liquidus: float | None) -> tuple[Floats, Floats]:
             f"{table.where(int(temperature.argmax()))}: {temperature.max():g} K is not below "
             f"the liquidus, {liquidus:g} K"
         )
-    if temperature.min() < 200:
+    if temperature.min() <= COLDEST:
         message = f"{path}: {temperature.min():g} K is very cold; {hint}"
         warnings.warn(message, GfluxWarning, stacklevel=2)
     return time, temperature

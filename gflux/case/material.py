@@ -1,20 +1,18 @@
 """The material: constant properties, from a preset or given one by one."""
 
-import re
-import warnings
 from collections.abc import Iterable
 from dataclasses import InitVar, dataclass, field, replace
 from typing import Any, Self
 
+from gflux.case.alloys import celsius
 from gflux.case.alloys.curves import PRESET_CURVES, Curves
 from gflux.case.alloys.grains import Grains, grains_from
 from gflux.case.alloys.presets import PRESETS, preset_name
 from gflux.case.keys import CaseTable, added_key, key, quantity, shown, suggestion, word
-from gflux.errors import GfluxWarning, InputError
+from gflux.errors import InputError
 from gflux.solver.grains import Nucleation
 
 ROOM_TEMPERATURE = 298.15
-_COLDEST_PLATE = 260.0  # K: a bare number below this is surely in Celsius
 
 
 def _preset(value: Any, where: str) -> str:
@@ -28,10 +26,9 @@ def _preset(value: Any, where: str) -> str:
 
 
 def _plate_temperature(value: Any, where: str) -> float:
-    kelvin: float = quantity("temperature", "zero or more")(value, where)
-    if 0 < kelvin <= _COLDEST_PLATE and not re.search("[A-DF-Za-df-z℃℉]", str(value)):
-        message = f'{where}: {kelvin:g} K is very cold; for Celsius, write "{kelvin:g} degC"'
-        warnings.warn(message, GfluxWarning, stacklevel=2)
+    kelvin = celsius.kelvin(value, where)
+    if 0 < kelvin <= celsius.COLDEST and celsius.is_bare(value):
+        celsius.warn_is_cold(kelvin, where)
     return kelvin
 
 
@@ -71,7 +68,11 @@ class Material(CaseTable):
             if can_follow and getattr(self, name) is value:
                 self._set(name, None)
         lacking = [name for name in self.keys() if getattr(self, name) is None]
+        typed = {"liquidus": self.liquidus, "boiling": self.boiling}
         super().__post_init__()
+        if self.name and _filled is None:  # After `replace`, every value is a bare number.
+            for name, value in typed.items():
+                celsius.warn_if_near(value, getattr(PRESETS[self.name], name), self._at(name))
         self._note_filled([name for name in lacking if name != "initial_temperature"])
 
     def _note_filled(self, names: Iterable[str]) -> None:
@@ -129,13 +130,15 @@ class Material(CaseTable):
         if self.liquidus is not None and self.liquidus <= self.initial_temperature:
             raise InputError(
                 f"[material] liquidus: {self.liquidus:g} K must be above "
-                f"initial_temperature, {self.initial_temperature:g} K"
+                f"initial_temperature, {self.initial_temperature:g} K; "
+                + celsius.remedy(self.liquidus)
             )
         lowest = self.liquidus or self.initial_temperature
         if self.boiling is not None and self.boiling <= lowest:
             below = "liquidus" if self.liquidus else "initial_temperature"
             raise InputError(
-                f"[material] boiling: {self.boiling:g} K must be above {below}, {lowest:g} K"
+                f"[material] boiling: {self.boiling:g} K must be above {below}, {lowest:g} K; "
+                + celsius.remedy(self.boiling)
             )
 
     def _fill_from_preset(self, name: str) -> None:

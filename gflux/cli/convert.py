@@ -6,7 +6,9 @@ from gflux.cli import scan_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scan", nargs="+", metavar="SCAN", help="a scan file, or one per beam")
+    parser.add_argument(
+        "scan", nargs="+", metavar="SCAN", help="a scan file, or one per beam or layer"
+    )
     parser.add_argument("out", metavar="OUT", help="the file to write: .csv, .cli, .obp or .obp.gz")
     parser.add_argument("--to", help="csv, cli, obp, 3dthesis or additivefoam; default: by suffix")
     parser.add_argument(
@@ -19,10 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from gflux.scan.read import open_layers
-    from gflux.scan.write import convert, format_for
+    from gflux.scan.write import convert, format_for, warn_of_lost_shape
 
     format = format_for(args.out, args.to)
     layers = open_layers(args.scan, scan_options.scan_keys(args))
     convert(layers, args.out, format)
+    warn_of_lost_shape(layers, args.out, format)
     print(f"wrote {args.out}: {format}, {len(layers)} layer{'s' * (len(layers) != 1)}")
     return 0

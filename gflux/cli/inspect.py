@@ -88,13 +88,18 @@ def _described(file: ScanFile, summary: dict[str, Any]) -> dict[str, str]:
 def run(args: argparse.Namespace) -> int:
     from gflux.scan.file import open_scan
     from gflux.scan.hatching.pattern import Pattern
-    from gflux.scan.layers.settings import hints_from
+    from gflux.scan.layers.hatched import hatched
+    from gflux.scan.layers.settings import Settings
     from gflux.scan.plausible import warn, warn_of_units
 
-    file = open_scan(args.scan, args.format, hints_from(scan_options.scan_keys(args)))
-    if file.mesh is None and file.reader.hints.pattern != Pattern():
-        warn(f"{file.name}: is shown as it is; only a mesh is hatched here")
-    warn_of_units(file.name, file.total, least_sigma=file.reader.least_sigma)
+    settings = Settings.parse(scan_options.scan_keys(args))
+    file = open_scan(args.scan, args.format, settings.hints)
+    if file.mesh is None and settings.hints.pattern.downskin:
+        warn(f"{file.name}: ignoring downskin, which is for meshes")
+    if file.mesh is None and file.layers and settings.hints.pattern != Pattern():
+        file = hatched(file, settings)
+    else:
+        warn_of_units(file.name, file.total, least_sigma=file.reader.least_sigma)
     summary = file.summary()
     if args.json:
         print(json.dumps(summary))

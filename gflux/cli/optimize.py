@@ -44,7 +44,8 @@ def run(args: argparse.Namespace) -> int:
     launch.prepare_process()
     from gflux.case.load import load_case
     from gflux.pipeline.execute.placement import Placement
-    from gflux.scan.write import format_for, write_scan
+    from gflux.scan.layers.layers import ScanLayers
+    from gflux.scan.write import format_for, warn_of_lost_shape, write_scan
     from gflux.tuning.optimize.goals import goals_of
     from gflux.tuning.optimize.layers.journal import remove_folder
     from gflux.tuning.optimize.optimize import tune
@@ -52,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     case, placement = load_case(args.case), Placement(args.workers, args.scheduler)
     goals_of(case)
     format, report = format_for(args.output, args.to), _report_path(case, args)
-    _try_writing(case, args.output, format)
+    given = _try_writing(case, args.output, format).layers
     folder = args.output.with_name(f".{args.output.name}.tuning")
     with launch.session(args.prefect, unit="%") as as_flow:
         if as_flow:
@@ -62,6 +63,8 @@ def run(args: argparse.Namespace) -> int:
         else:
             tuned = tune(case, folder, placement)
         write_scan(tuned.scan, args.output, format)
+    if isinstance(given, ScanLayers) and not (case.part and case.part.shape):
+        warn_of_lost_shape(given, args.output, format)
     print(json.dumps(tuned.to_dict(), indent=2) if args.json else f"{tuned}\nwrote {args.output}")
     if report is not None:
         _write_report(case, tuned.scan, report, placement)
@@ -83,8 +86,8 @@ def _scratch_beside(path: Path) -> tempfile.TemporaryDirectory[str]:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _try_writing(case: Case, output: Path, format: str) -> None:
-    """Refuse now, not after the work, an output that cannot hold the scan or is an input."""
+def _try_writing(case: Case, output: Path, format: str) -> Scan:
+    """The case's scan. Refuses, before the work, an output that cannot hold it or is an input."""
     from gflux.scan.write import write_scan
 
     inputs = [*case.scan.paths(), case.path, case.build.bulk_temperature]
@@ -103,6 +106,7 @@ def _try_writing(case: Case, output: Path, format: str) -> None:
             raise InputError(
                 message.replace(f"one layer, not {_TRIED_LAYERS}", "one layer")
             ) from None
+    return scan
 
 
 def _report_path(case: Case, args: argparse.Namespace) -> Path | None:

@@ -1,6 +1,7 @@
 """`write_scan`, and the conversion of one scan file to another format."""
 
 import gzip
+import json
 import math
 import os
 from collections.abc import Callable, Iterator
@@ -34,6 +35,7 @@ NEEDS = {
     "3dthesis": ("speed",),
     "additivefoam": ("power", "speed"),
 }
+_MODE_ROWS = ("3dthesis", "additivefoam")
 _ENDINGS = {".csv": "csv", ".cli": "cli", ".obp": "obp", ".obp.gz": "obp"}
 
 Layers = Callable[[], Iterator[Piece]]
@@ -84,7 +86,9 @@ class _Contents:
     total: Tally = field(default_factory=Tally)
     layers: int = 0
     columns: set[str] = field(default_factory=set)
-    stands_still: bool = False
+    top: float = 0.0
+    has_spots: bool = False
+    has_pauses: bool = False  # or dark jumps
     several_beams: bool = False
     only_multiplier: bool = False
 
@@ -97,7 +101,9 @@ def _survey(layers: Layers, format: str) -> _Contents:
         values = {key: getattr(moves, key) for key in gflux_csv.OWN_COLUMNS}
         values |= {"z": z or math.nan, "recoat_time": recoat_time}
         found.columns |= {key for key, column in values.items() if not np.isnan(column).all()}
-        found.stands_still |= not moves.moving.all()
+        found.top = z
+        found.has_spots |= bool((moves.lit & ~moves.moving).any())
+        found.has_pauses |= not moves.powered.all()
         found.only_multiplier |= bool((moves.scale != 1).any())
         found.several_beams |= format != "csv" and bool(in_tracks(moves).beam.any())
     return found
@@ -123,7 +129,7 @@ def _losses(found: _Contents, format: str) -> list[str]:
     """What the format cannot hold, and what to do about it."""
     losses = []
     low, high = found.total.sigma
-    if format in ("cli", "3dthesis", "additivefoam") and high > 0:
+    if format in ("cli", *_MODE_ROWS) and high > 0:
         size = f"{low:.6g} m" if low == high else f"{low:.6g} to {high:.6g} m"
         width = f", Width_X = {low * beam_file.SIGMAS_PER_WIDTH:.6g} m" * (format == "3dthesis")
         losses.append(f"cannot hold the spot size (sigma = {size}{width * (low == high)})")
@@ -131,38 +137,50 @@ def _losses(found: _Contents, format: str) -> list[str]:
         losses.append(
             f"holds power as a multiplier: set Power = {found.total.power[1]:.15g} W beside it"
         )
-    if format == "cli" and found.stands_still:
-        losses.append("has no spots or pauses: each became a line of 0.1 µm that takes as long")
-    if format == "cli" and "recoat_time" in found.columns:
+    if format == "cli" and found.has_spots:
+        losses.append("has no spots or pauses: a spot became a line of 0.1 µm that takes as long")
+    waits = {
+        "the pauses and jumps (turn_time, jump_speed)": found.has_pauses,
+        "the recoat time (recoat_time or layer_time)": "recoat_time" in found.columns,
+    }
+    if format == "cli" and any(waits.values()):
         losses.append(
-            "has no standard command for the recoat time: gflux reads the $$PARAM/recoat_time "
-            "that it wrote, but a machine must be told the waits itself"
+            "has no standard command for a wait, so a machine must be told "
+            f"{' and '.join(filter(waits.get, waits))} itself; only gflux reads them back, from "
+            "the $$PARAM lines that it wrote"
         )
     if format != "csv" and "depth_sigma" in found.columns:
         losses.append("cannot hold each segment's depth_sigma")
     if format == "obp" and "z" in found.columns:
         losses.append("cannot hold the layer's height")
-    if (
-        format in ("3dthesis", "additivefoam")
-        and found.layers > 1
-        and "recoat_time" not in found.columns
-    ):
-        losses.append("times its layers, and no recoat time was given: each follows at once")
+    if format in _MODE_ROWS and found.layers == 1 and found.top:
+        losses.append(f"has its surface at z = 0: the layer lies there, not at {found.top:g} m")
+    if format in _MODE_ROWS and found.layers > 1:
+        losses.append(
+            "adds no layers as it runs, and its surface is usually at z = 0, but these keep their "
+            f"heights, up to z = {found.top:g} m; end its domain there, or write one layer a file"
+        )
+        if "recoat_time" not in found.columns:
+            losses.append("times its layers, and no recoat time was given: each follows at once")
     return losses
 
 
-def _write(layers: Layers, path: PathLike, format: str) -> None:
+def _write(layers: Layers, path: PathLike, format: str, source: object) -> None:
+    # A case that keeps `unit`, for the mesh of its shape, must not rescale the CSV.
+    names_units = isinstance(source, ScanLayers) and bool(source.settings.hints.units)
     found = _survey(layers, format)
     _refuse(found, format, path)
     tracks = (layer._replace(moves=in_tracks(layer.moves)) for layer in layers())
     with _replacing(path) as out:
         if format == "csv":
-            gflux_csv.write(layers(), out, found.columns)
+            gflux_csv.write(layers(), out, found.columns, names_units)
         elif format == "cli":
             cli_writer.write(tracks, out, found.layers)
         elif format == "obp":
             obp.write(tracks, out)
         else:
+            if found.layers == 1:
+                tracks = (layer._replace(z=0.0) for layer in tracks)
             full_power = found.total.power[1] if found.total.power[1] > 0 else 1.0
             mode_rows.write(tracks, out, full_power if format == "3dthesis" else None)
     for loss in _losses(found, format):
@@ -174,7 +192,8 @@ def write_scan(scan: Scan, path: PathLike, format: str | None = None) -> None:
 
     The file holds the machine's power, the waits between layers and the rows' own `depth_sigma`,
     but not the scan's absorptivity or depth. CSV keeps these at full precision; for the other
-    formats a GfluxWarning says what they cannot hold.
+    formats a GfluxWarning says what they cannot hold. For 3DThesis and AdditiveFOAM a single layer
+    is written at z = 0, their surface.
     """
 
     def layers() -> Iterator[Piece]:
@@ -185,7 +204,7 @@ def write_scan(scan: Scan, path: PathLike, format: str | None = None) -> None:
                 recoat_time = tidy
             yield Piece(layer.z, as_moves(rows), recoat_time if number < len(scan) else math.nan)
 
-    _write(layers, path, format_for(path, format))
+    _write(layers, path, format_for(path, format), (scan.tuned_from or scan).layers)
 
 
 def convert(source: ScanLayers, path: PathLike, format: str) -> None:
@@ -203,4 +222,21 @@ def convert(source: ScanLayers, path: PathLike, format: str) -> None:
             rows = timed(moves if settings.times_layers else moves[:0])
             yield Piece(source.z(index), moves, source.wait_after(index, rows))
 
-    _write(layers, path, format)
+    _write(layers, path, format, source)
+
+
+def warn_of_lost_shape(source: ScanLayers, path: PathLike, format: str) -> None:
+    """Say how the written path of a mesh gets the mesh's shape back."""
+    meshes = [file.reader.path for file in source.files if file.mesh]
+    is_alone = len(source) == 1
+    if not meshes or (is_alone and format not in ("csv", "cli")):  # Those hold no height.
+        return
+    name = meshes[0].as_posix() if len(meshes) == 1 else "ONE FILE OF ALL THE MESHES"
+    kept = ["unit"] * bool(source.settings.hints.units) + ["layer_thickness"] * is_alone
+    keep = f"keep {' and '.join(kept)}, " * bool(kept)
+    warn(
+        f"{path}: holds the path but not the mesh, so [part] would take the shape from its tracks "
+        "and give other depths; for the mesh's values, leave hatch, contour, downskin and layers "
+        f"out of [scan], {keep}and add under [part]: "
+        f"shape = {json.dumps(name, ensure_ascii=False)}"
+    )

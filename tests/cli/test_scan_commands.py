@@ -3,10 +3,13 @@
 import json
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
-from scan.sample_files import SAMPLES, ascii_cli, first_layer, saved, summary
+from scan.sample_files import SAMPLES, ascii_cli, first_layer, quietly, saved, summary
 
+import gflux
 from gflux.cli.main import main
 
 OUTLINE = ascii_cli("$$LAYER/0.05\n$$POLYLINE/1,1,5,0,0,4,0,4,4,0,4,0,0")
@@ -64,3 +67,53 @@ def test_convert_joins_beams_and_never_overwrites_its_input(tmp_path):
     assert first_layer(tmp_path / "b.csv").start.tolist() == [0, 4e-3, 0, 4e-3]
     assert main(["convert", source, source]) == 2
     assert (tmp_path / "a.csv").read_text() == SAMPLES["csv"]
+
+
+def test_inspect_hatches_outlines_as_convert_does(tmp_path, capsys):
+    flags = ["--hatch", "0.1 mm", "--contour-speed", "2 m/s"]
+    source = str(saved(tmp_path, OUTLINE))
+    assert main(["inspect", source, "--json", *flags]) == 0
+    out, error = capsys.readouterr()
+    found = json.loads(out)
+    assert (found["segments"], found["lit_length"], error) == (44, pytest.approx(0.176), "")
+    assert main(["convert", source, str(tmp_path / "out.csv"), *flags]) == 0
+    for key, value in (found | {"format": "csv"}).items():
+        assert summary(tmp_path / "out.csv")[key] == pytest.approx(value)
+
+
+LEDGE = Path(__file__).parents[1] / "release/version0.2/ledge.stl"
+LASER = {"power": "200 W", "speed": "1 m/s", "sigma": "40 um", "recoat_time": "1 s"}
+
+
+def advised(capsys):
+    """The keys of [part] that a command says to paste."""
+    return tomllib.loads(capsys.readouterr().err.rpartition("[part]: ")[2].splitlines()[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "kept"),
+    [("a.csv", 0, {}), ("a.cli", 0, {}), ("a.csv", 3, {"unit": "mm", "layer_thickness": "0.1 mm"})],
+)
+def test_the_advised_shape_gives_the_meshs_values(tmp_path, capsys, name, first, kept):
+    sliced = {"layer_thickness": "0.1 mm", "hatch": "0.2 mm"} | LASER | kept
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in sliced.items()]
+    out = tmp_path / name
+    assert main(["convert", str(LEDGE), str(out), *flags, "--layers", str(first), "3"]) == 0
+    mesh = sliced | {"file": LEDGE, "hatch": {"spacing": "0.2 mm"}, "layers": [first, 3]}
+    path = LASER | kept | {"file": out}
+    wanted, found = (
+        quietly(gflux.simulate, gflux.Case("IN718", scan, part=part, along={}))
+        for scan, part in ((mesh, {}), (path, advised(capsys)))
+    )
+    assert found.track_depth.values == pytest.approx(wanted.track_depth.values, abs=1e-7)
+    assert found.preheat_temperature.values == pytest.approx(wanted.preheat_temperature, abs=0.1)
+
+
+def test_optimize_advises_the_shape_too(tmp_path, capsys):
+    keys = "".join(f'{key} = "{value}"\n' for key, value in LASER.items())
+    case = (
+        f"[material]\nname = 'IN718'\n[scan]\nfile = '{LEDGE}'\nlayer_thickness = 1e-4\n{keys}"
+        "hatch = { spacing = 3e-4 }\nlayers = [0, 1]\n[optimize]\norder = true\n"
+    )
+    assert main(["optimize", str(saved(tmp_path, case)), "-o", str(tmp_path / "a.csv")]) == 0
+    assert Path(advised(capsys)["shape"]) == LEDGE

@@ -166,3 +166,11 @@ def test_doubtful_directions_are_pointed_out(tmp_path, name, said):
     path = saved(tmp_path, polylines("ascii", NESTS[name][0]))
     with pytest.warns(GfluxWarning, match=said):
         list(gflux.read_scan(path, **BEAM, hatch={"spacing": 1e-4}))
+
+
+def test_hatching_a_converted_file_again_is_pointed_out(tmp_path):
+    source = saved(tmp_path, polylines("ascii", [(1, 1, box(0, 4))]))
+    keys = BEAM | {"hatch": {"spacing": 1e-3}}
+    gflux.write_scan(gflux.read_scan(source, **keys), tmp_path / "filled.csv")
+    with pytest.warns(GfluxWarning, match="already has hatch lines"):
+        gflux.read_scan(tmp_path / "filled.csv", **keys)

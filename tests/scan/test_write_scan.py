@@ -105,3 +105,42 @@ def test_obp_holds_one_layer(tmp_path):
     scan = Scan.from_lines([[0, 0, 1e-3, 0]] * 2, z=[0, 1e-4], recoat_time=1, **BEAM)
     with pytest.raises(InputError, match="one layer, not 2"):
         gflux.write_scan(scan, tmp_path / "out.obp")
+
+
+SQUARE = [(0, 0), (1e-3, 0), (1e-3, 1e-3), (0, 1e-3)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_cli_holds_no_dark_vector(tmp_path, seed):
+    scan = random_scan(seed)
+    quietly(gflux.write_scan, scan, tmp_path / "out.cli")
+    lines = (tmp_path / "out.cli").read_text().splitlines()
+    vectors = [int(line.split(",")[1]) for line in lines if line.startswith("$$HATCHES")]
+    assert sum(vectors) == sum(len(layer.segments.lit()) for layer in scan)
+    assert "$$POWER/0.0" not in lines
+
+
+def test_one_message_names_the_waits_that_a_machine_must_be_told(tmp_path):
+    scan = gflux.hatch(
+        SQUARE, 2e-4, layers=2, layer_thickness=4e-5, jump_speed=5, recoat_time=2, **BEAM
+    )
+    with pytest.warns(GfluxWarning) as caught:
+        gflux.write_scan(scan, tmp_path / "out.cli")
+    (said,) = [str(own.message) for own in caught if "wait" in str(own.message)]
+    assert all(key in said for key in ("turn_time", "jump_speed", "recoat_time"))
+
+
+@pytest.mark.parametrize(("format", "per_metre"), [("3dthesis", 1e3), ("additivefoam", 1)])
+@pytest.mark.parametrize(
+    ("heights", "written", "said"),
+    [([8e-4], [0], "not at 0.0008 m"), ([8e-4, 9e-4], [8e-4, 9e-4], "up to z = 0.0009 m")],
+)
+def test_one_layer_lies_on_the_surface_of_other_codes(
+    tmp_path, format, per_metre, heights, written, said
+):
+    scan = Scan.from_lines([[0, 0, 1e-3, 0]] * len(heights), z=heights, recoat_time=1, **BEAM)
+    with pytest.warns(GfluxWarning) as caught:
+        gflux.write_scan(scan, tmp_path / "out", format)
+    z = np.loadtxt(tmp_path / "out", skiprows=1)[:, 3] / per_metre
+    assert np.unique(z) == pytest.approx(written)
+    assert any(said in str(own.message) for own in caught)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+from gflux.case.alloys import celsius
 from gflux.case.keys import CaseTable, Convert, items, key, quantity
 from gflux.errors import InputError
 
@@ -20,6 +21,16 @@ def _values(convert: Convert) -> Convert:
     return convert_all
 
 
+def _temperatures(value: Any, where: str) -> tuple[float, ...]:
+    typed = items(value, where, "a list of values")
+    kelvins: tuple[float, ...] = _values(celsius.kelvin)(typed, where)
+    for entry, kelvin in zip(typed, kelvins, strict=True):
+        if kelvin <= celsius.COLDEST and celsius.is_bare(entry):
+            celsius.warn_is_cold(kelvin, where)
+            break
+    return kelvins
+
+
 @dataclass(frozen=True)
 class Curves(CaseTable):
     """In K, W/(m K) and J/(kg K): linear between the points, and constant beyond.
@@ -29,7 +40,7 @@ class Curves(CaseTable):
 
     title = "[material] curves"
 
-    temperature: tuple[float, ...] = key(_values(quantity("temperature", "zero or more")))
+    temperature: tuple[float, ...] = key(_temperatures)
     conductivity: tuple[float, ...] | None = key(
         _values(quantity("conductivity", "positive", (0.05, 3000)))
     )

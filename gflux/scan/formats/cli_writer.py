@@ -8,10 +8,11 @@ from typing import BinaryIO
 import numpy as np
 
 from gflux.scan.moves import CLOSED_CONTOUR, FILL, NOTHING, Moves
+from gflux.scan.parsing.cli.records import DARK_MOVE
 from gflux.scan.parsing.reader import Piece
 from gflux.solver.segments import Floats
 
-SPOT_LENGTH = 1e-7  # m: the format has no spots or pauses, so each becomes a line this long
+SPOT_LENGTH = 1e-7  # m: the format has no spots, so each becomes a line this long
 
 
 def _real(value: float) -> str:
@@ -32,27 +33,33 @@ def _record(run: Moves) -> str:
     return f"$$POLYLINE/1,{direction},{len(x)},{_millimetres(x, y)}"
 
 
+def _dark_move(row: Moves) -> str:
+    """Not a vector, which a machine that sets the power itself would light."""
+    ends = _millimetres(row.x0, row.y0, row.x1, row.y1).replace(",", " ")
+    return f"$$PARAM/{DARK_MOVE},string,{ends} {_real(row.time[0])}"
+
+
 def _records(moves: Moves, held: dict[str, str]) -> Iterator[str]:
     """One record for each run of like lines, after the commands that differ from those `held`."""
     time = moves.time
-    moves = replace(moves, x1=np.where(moves.moving, moves.x1, moves.x1 + SPOT_LENGTH))
+    dark = ~moves.powered
+    moves = replace(moves, x1=np.where(moves.moving | dark, moves.x1, moves.x1 + SPOT_LENGTH))
     speed = np.where(np.isnan(moves.duration), moves.speed, moves.length / time)
     broken = (moves.role[1:] != FILL) & (
         (moves.x0[1:] != moves.x1[:-1]) | (moves.y0[1:] != moves.y1[:-1])
     )
     changes = np.diff([moves.power, moves.beam, moves.role]).any(axis=0)
-    changes |= np.abs(np.diff(speed)) > 1e-12 * speed[1:]
+    changes |= (np.abs(np.diff(speed)) > 1e-12 * speed[1:]) | dark[1:]
     for first, last in pairwise([0, *(np.flatnonzero(broken | changes) + 1), len(moves)]):
-        wanted = {
-            "$$PARAM/laser_index,int,": str(int(moves.beam[first]) + 1),
-            "$$POWER/": _real(moves.power[first]),
-            "$$SPEED/": _real(speed[first] * 1e3),
-        }
+        wanted = {"$$PARAM/laser_index,int,": str(int(moves.beam[first]) + 1)}
+        if not dark[first]:
+            wanted["$$POWER/"] = _real(moves.power[first])
+            wanted["$$SPEED/"] = _real(speed[first] * 1e3)
         yield from (
             command + value for command, value in wanted.items() if held.get(command) != value
         )
         held |= wanted
-        yield _record(moves[first:last])
+        yield (_dark_move if dark[first] else _record)(moves[first:last])
 
 
 def write(layers: Iterable[Piece], out: BinaryIO, count: int) -> None:

@@ -27,6 +27,7 @@ COLUMNS = (
 )
 OWN_COLUMNS = ("speed", "duration", "power", "sigma", "depth_sigma", "start")  # as in `Moves`
 _AGREEMENT = 1e-3
+_SI = {"length": "m", "speed": "m/s", "time": "s", "power": "W"}
 
 
 def _moves(table: Table) -> Moves:
@@ -88,14 +89,15 @@ def _cells(values: Floats) -> list[str]:
     return ["" if value != value else repr(value) for value in values.tolist()]
 
 
-def write(layers: Iterable[Piece], out: BinaryIO, columns: set[str]) -> None:
+def write(layers: Iterable[Piece], out: BinaryIO, columns: set[str], names_units: bool) -> None:
     """Write SI numbers at full precision. `columns` are the optional ones that some row fills."""
-    names = [c.name for c in COLUMNS if c.required or c.name in columns]
-    out.write((",".join(names) + "\n").encode())
+    kinds = {c.name: c.kind for c in COLUMNS if c.required or c.name in columns}
+    header = (name + f" [{_SI[kind]}]" * names_units for name, kind in kinds.items())
+    out.write((",".join(header) + "\n").encode())
     for z, moves, recoat_time in layers:
         recoat = np.full(len(moves), np.nan)
         recoat[-1:] = recoat_time
         values = vars(moves) | {"z": np.full(len(moves), z), "recoat_time": recoat}
         for first in range(0, len(moves), 1 << 15):
-            cells = [_cells(values[name][first : first + (1 << 15)]) for name in names]
+            cells = [_cells(values[name][first : first + (1 << 15)]) for name in kinds]
             out.write(("\n".join(map(",".join, zip(*cells, strict=True))) + "\n").encode())

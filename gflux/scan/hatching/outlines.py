@@ -12,6 +12,7 @@ from gflux.scan.hatching.pattern import Pattern, infill
 from gflux.scan.moves import CLOSED_CONTOUR, FILL, HOLE, NOTHING, Mask, Moves
 from gflux.solver.segments import Floats
 
+_ROUNDING = 1.5  # slivers between two points that are one
 _OPEN_LOOPS = (
     "loops that are marked as open lines (direction 2) are not filled; if they are outlines, "
     "convert the file to CSV, which drops the marks, and hatch that"
@@ -55,20 +56,16 @@ def enclosed(rings: list[Floats]) -> Any:
     )
 
 
-def _loops_in(
-    rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, is_closed: bool
-) -> Iterator[list[int]]:
-    """Cut a loop out of one chain wherever it comes back to a point. The rest may be closed too."""
+def _loops_in(rows: np.ndarray, start: np.ndarray, end: np.ndarray) -> Iterator[np.ndarray]:
+    """Cut a loop out of one chain wherever it comes back to a point, given as x + iy."""
     path: dict[complex, int] = {}
-    for row, start, end in zip(rows.tolist(), starts.tolist(), ends.tolist(), strict=True):
-        path[start] = row
+    for row, origin, target in zip(rows.tolist(), start.tolist(), end.tolist(), strict=True):
+        path[origin] = row
         loop = []
-        while end in path:
+        while target in path:
             loop.append(path.popitem()[1])
         if len(loop) > 2:
-            yield loop[::-1]
-    if is_closed and len(path) > 1:
-        yield list(path.values())
+            yield np.array(loop[::-1])
 
 
 def _loops(moves: Moves, among: Mask) -> list[np.ndarray]:
@@ -77,14 +74,15 @@ def _loops(moves: Moves, among: Mask) -> list[np.ndarray]:
     start = np.rint((lines.x0 + 1j * lines.y0) / SLIVER)
     end = np.rint((lines.x1 + 1j * lines.y1) / SLIVER)
     marks = np.nan_to_num([lines.role == CLOSED_CONTOUR, lines.part, lines.encloses], nan=-1)
-    breaks = np.flatnonzero((np.abs(start[1:] - end[:-1]) > 1.5) | np.diff(marks).any(axis=0)) + 1
+    apart = np.abs(start[1:] - end[:-1]) > _ROUNDING
+    breaks = np.flatnonzero(apart | np.diff(marks).any(axis=0)) + 1
     first = np.append(0, breaks)
     last = np.append(breaks, len(rows))
-    return [
-        np.array(loop)
-        for a, b in np.stack([first, last], axis=1)[last - first > 1].tolist()
-        for loop in _loops_in(rows[a:b], start[a:b], end[a:b], marks[0, a])
-    ]
+    loops = []
+    for a, b in np.stack([first, last], axis=1)[last - first > 1].tolist():
+        is_closed = lines.role[a] == CLOSED_CONTOUR or abs(start[a] - end[b - 1]) < _ROUNDING
+        loops += [rows[a:b]] if is_closed else _loops_in(rows[a:b], start[a:b], end[a:b])
+    return loops
 
 
 def closed_chains(moves: Moves) -> list[np.ndarray]:

@@ -37,12 +37,16 @@ def _warn_of_outlines(layers: ScanLayers, file: ScanFile, total: Tally) -> None:
         warn(f"{name}: the hatch spacing of {hatch.spacing:g} m is wider than the part")
     if file.mesh is not None:
         return
-    if not total.has_outline and not any(
-        closed_chains(layers.files[file].moves(layer))
-        for file, layer in layers.stacks[0] + layers.stacks[-1]
-    ):
+    has_outline = total.has_outline
+    has_fill = total.has_fill
+    if not has_outline:  # The format may not tell outlines from hatching.
+        ends = [layers.files[f].moves(layer) for f, layer in layers.stacks[0] + layers.stacks[-1]]
+        in_outlines = sum(len(rows) for moves in ends for rows in closed_chains(moves))
+        has_outline = in_outlines > 0
+        has_fill = in_outlines < sum((moves.lit & moves.moving).sum() for moves in ends)
+    if not has_outline:
         warn(f"{name}: its first and last layers have no closed outline for [scan] hatch to fill")
-    if total.has_outline and total.has_fill:
+    elif has_fill:
         warn(f"{name}: already has hatch lines, which are scanned as well as those of [scan] hatch")
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 
+from gflux.case.alloys.celsius import remedy
 from gflux.case.case import Case
 from gflux.case.settings import Optimize
 from gflux.errors import GfluxWarning, InputError
@@ -27,7 +28,9 @@ def goals_of(case: Case) -> Optimize:
         ("max_interlayer_temperature", "the plate's temperature"),
     ):
         if (cap := getattr(goals, name)) is not None and cap <= coldest:
-            raise InputError(f"{where} {name}: {cap:g} K is not above {what}, {coldest:g} K")
+            raise InputError(
+                f"{where} {name}: {cap:g} K is not above {what}, {coldest:g} K; {remedy(cap)}"
+            )
     if goals.max_interlayer_temperature and case.part is None:
         raise InputError(
             f"{where} max_interlayer_temperature: needs [part], which works out the heat between "

@@ -1,6 +1,7 @@
 """Reads a table of measured single tracks."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gflux.case import files
+from gflux.case.alloys.celsius import COLDEST
 from gflux.case.case import Case
-from gflux.errors import InputError
+from gflux.errors import GfluxWarning, InputError
 from gflux.scan.beam import SIGMAS_PER_SIZE
 from gflux.solver.segments import Floats
 from gflux.text import Column, Table, read_table
@@ -82,6 +84,13 @@ def _plates(table: Table, case: Case) -> Floats:
             f"{table.where(int(bad.argmax()))}: {_PLATE} is {given[bad][0]:g} K, but must be from "
             f"{_COLDEST:g} K to below the liquidus, {liquidus:g} K; put the unit in the header, "
             f"as in '{_PLATE} [degC]'"
+        )
+    if (cold := given <= COLDEST).any():
+        warnings.warn(
+            f"{table.where(int(cold.argmax()))}: {_PLATE} is {given[cold][0]:g} K, which is very "
+            f"cold; for °C, name the column '{_PLATE} [degC]'",
+            GfluxWarning,
+            stacklevel=2,
         )
     return np.where(np.isnan(given), case.material.initial_temperature, given)
 

@@ -12,7 +12,7 @@ import numpy as np
 from gflux.errors import InputError
 from gflux.scan.limits import check_segments
 from gflux.scan.moves import Moves, along_points
-from gflux.scan.parsing.cli.records import Header, layer_pieces
+from gflux.scan.parsing.cli.records import DARK_MOVE, Header, layer_pieces
 from gflux.scan.parsing.reader import Chunk, Piece, Warn, carry_forward
 from gflux.solver.segments import Floats
 from gflux.text.decoding import Passage, passages
@@ -61,6 +61,7 @@ class _Parser:
         self.bodies: list[str] = []
         self.origins: list[int] = []
         self.lists: dict[int, dict[str, Floats]] = {}  # by the entry that they modify
+        self.dark_times: dict[int, float] = {}  # by the entry that is a dark move
         self.waiting = dict(state.lists)
         self.before, self.ended = state.values, False
         if stray := self.text.partition("$$")[0].strip():
@@ -106,7 +107,7 @@ class _Parser:
             code = _CODES.get(name)
             if code is None:
                 code, body = seen.get(record) or self._other(origin, name.strip().upper(), body)
-                if name in ("FOCUS", "PARAM"):
+                if name in ("FOCUS", "PARAM") and code != _HATCHES:
                     seen[record] = code, body
                 if self.ended:
                     break
@@ -130,6 +131,8 @@ class _Parser:
             return _CODES[name], body
         if name == "PARAM":
             key, *_, value = _GAP.split(body.strip().lower()) * 2
+            if key == DARK_MOVE:
+                return _HATCHES, self._dark_move(origin, body.rpartition(",")[2])
             if key not in _PARAMETERS and key != "bsid":
                 self.warn(f"ignoring $$PARAM {key[:30]!r}, which may change the heat")
             return _PARAMETERS.get(key), value
@@ -149,6 +152,12 @@ class _Parser:
         elif name != "GEOMETRYSTART":
             self.warn(f"ignoring $${name}, which is not understood and may change the heat")
         return None, body
+
+    def _dark_move(self, origin: int, numbers: str) -> str:
+        """Note its time, and return its ends as a record of one hatch."""
+        *ends, time = self.numbers(origin, numbers).tolist()
+        self.dark_times[len(self.codes)] = time
+        return ",".join(map(str, [1, 1, *ends]))
 
     def _all_numbers(self) -> tuple[Floats, np.ndarray]:
         text = ";".join(self.bodies).replace("\n", " ")
@@ -189,13 +198,17 @@ class _Parser:
         first, sizes, paired = first[drawn], sizes[drawn], codes[drawn] == _HATCHES
         coordinate[np.concatenate([first, first + 1, first[~paired] + 2])] = False
         z, power, speed, beam, jump, sigma, _ = (column[:-1][drawn] for column in held)
+        dark_time = np.full(len(codes), np.nan)
+        dark_time[list(self.dark_times)] = list(self.dark_times.values())
+        is_lit = np.isnan(dark_time[drawn])
         moves, lines = along_points(
             self.header.metres(values[coordinate]).reshape(-1, 2),
             (sizes - 2) // 2,
             paired,
             **self.header.outlines(values[first], values[first + 1], paired),
-            power=power,
+            power=np.where(is_lit, power, 0),
             speed=np.where((speed == 0) & (power == 0), np.nan, speed),
+            duration=dark_time[drawn],
             beam=beam,
             jump_speed=np.where(jump > 0, jump, np.nan),
             sigma=np.where(sigma == 0, np.nan, sigma),

@@ -10,6 +10,8 @@ from gflux.scan.moves import Mask, Moves
 from gflux.scan.parsing.reader import Piece
 from gflux.solver.segments import Floats
 
+DARK_MOVE = "gflux_dark_move"  # a $$PARAM of x0, y0, x1, y1 and the time in s
+
 
 class Header(NamedTuple):
     """`units` is in mm, `box` in those units, `end` a byte offset; unstated numbers are NaN.
