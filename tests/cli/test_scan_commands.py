@@ -92,7 +92,7 @@ def advised(capsys):
 
 @pytest.mark.parametrize(
     ("name", "first", "kept"),
-    [("a.csv", 0, {}), ("a.cli", 0, {}), ("a.csv", 3, {"unit": "mm", "layer_thickness": "0.1 mm"})],
+    [("a.csv", 0, {}), ("a.cli", 0, {}), ("a.csv", 3, {"unit": "mm", "layer_thickness": "80 um"})],
 )
 def test_the_advised_shape_gives_the_meshs_values(tmp_path, capsys, name, first, kept):
     sliced = {"layer_thickness": "0.1 mm", "hatch": "0.2 mm"} | LASER | kept

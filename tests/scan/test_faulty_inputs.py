@@ -240,3 +240,20 @@ def test_the_limit_on_beams_counts_files_of_one_height(tmp_path):
 def test_layer_files_without_heights_are_not_taken_for_beams_in_silence(tmp_path):
     with pytest.warns(GfluxWarning, match="run at the same time"):
         gflux.read_scan(layer_files(tmp_path, ONE_LAYER["3dthesis"], [0, 0]), **BEAM, recoat_time=5)
+
+
+def test_a_beam_files_numbers_keep_their_units(tmp_path):
+    path = saved(tmp_path, ONE_LAYER["3dthesis"].format(z=0), "Path.txt")
+    saved(tmp_path, "Width_X 245 µm\nDepth_Z 0 in powder\nPower 1.2 kW\n", "Beam.txt")
+    rows = gflux.read_scan(path).layers[0].segments
+    assert (rows.power[0], rows.sigma[0]) == pytest.approx((1200, 1e-4), rel=1e-3)
+    saved(tmp_path, "Width_X 1e-4\nPower 1 200\n", "Beam.txt")
+    with pytest.raises(InputError, match="power: '1 200' is not a number"):
+        gflux.read_scan(path)
+
+
+def test_a_comma_in_gcode_marks_decimals_only_where_the_file_shows_that(tmp_path):
+    path = saved(tmp_path, "G1 X2,500 F600,000 ; not F1,000\n")
+    assert first_layer(path).end == pytest.approx([0.25])
+    with pytest.raises(InputError, match="line 2: the comma in 'F30,000'"):
+        open_scan(saved(tmp_path, "G21 ; X1,5\nG1 X2.5 F30,000\n"))

@@ -80,7 +80,7 @@ class IltReader(Reader):
         if len(files) < len(archive.members(".cli")):
             raise InputError(f"{self.name}: has CLI files of one name in several folders")
         sections, members = self._sections(archive, list(files), warn), []
-        for key in dict.fromkeys([*sections, *files]):
+        for number, key in enumerate(dict.fromkeys([*sections, *files])):
             with archive.open(files[key]) as stream:
                 header = read_header(stream, f"{self.name}: {key}", None, warn)
             given = sections.get(key, {})
@@ -90,7 +90,7 @@ class IltReader(Reader):
                     power=power if math.isnan(header.power) else header.power,
                     speed=speed if math.isnan(header.speed) else header.speed,
                 )
-            members.append((files[key], header._replace(first_part=len(members) << 32)))
+            members.append((files[key], header._replace(first_part=number << 32)))
         return members
 
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:

@@ -78,7 +78,7 @@ def _loops(moves: Moves, among: Mask) -> list[np.ndarray]:
     breaks = np.flatnonzero(apart | np.diff(marks).any(axis=0)) + 1
     first = np.append(0, breaks)
     last = np.append(breaks, len(rows))
-    loops = []
+    loops: list[np.ndarray] = []
     for a, b in np.stack([first, last], axis=1)[last - first > 1].tolist():
         is_closed = lines.role[a] == CLOSED_CONTOUR or abs(start[a] - end[b - 1]) < _ROUNDING
         loops += [rows[a:b]] if is_closed else _loops_in(rows[a:b], start[a:b], end[a:b])

@@ -8,12 +8,15 @@ from gflux.errors import InputError
 from gflux.scan.beam_shapes import ASPECTS
 from gflux.scan.parsing.reader import Warn
 from gflux.text.decoding import read_text
-from gflux.units import to_si
+from gflux.units import find_unit, to_si
 
 SIGMAS_PER_WIDTH = math.sqrt(6)
 _SIGMAS_PER_DIMENSION = 2
 
-_ENTRY = re.compile(r"\b(width_[xy]|depth_z|power|efficiency)[ \t=:]+([^\s}]+)")
+_KINDS = dict.fromkeys(("width_x", "width_y", "depth_z"), "length")
+_KINDS |= {"power": "power", "efficiency": "number"}
+# A key, its number, and a word that ends the line, which may be the unit.
+_ENTRY = re.compile(rf"(?m)\b({'|'.join(_KINDS)})[ \t=:]+([^\s}}]+)([^\S\n]+[^\s}}]+[ \t}}]*$)?")
 _SOURCES = "heatsourcedict"
 
 
@@ -42,7 +45,11 @@ def read(beam: Path, path: Path, warn: Warn) -> dict[str, float]:
     text = re.sub(r"(?s)/\*.*?(\*/|\Z)|(#|//)[^\n]*", "", read_text(beam)).lower()
     if beam.name.lower() == _SOURCES:
         return _source_for(path.name.lower(), text, beam, warn)
-    given = {key: to_si(value, "number", f"{beam}: {key}") for key, value in _ENTRY.findall(text)}
+    given = {}
+    for key, number, after in _ENTRY.findall(text):
+        word = after.rstrip(" \t}")
+        belongs = find_unit(word, _KINDS[key]) or word.strip().isdigit()
+        given[key] = to_si(number + word if belongs else number, _KINDS[key], f"{beam}: {key}")
     for key, value in given.items():
         if value < 0 or (value == 0 and key != "depth_z") or (key == "efficiency" and value > 1):
             raise InputError(f"{beam}: {key} cannot be {value:g}")

@@ -25,15 +25,35 @@ _MESSAGE = re.compile(r"M(?:11[5-8]|862|486)\b[^\n]*")
 _EXPONENT = re.compile(r"(?<=[A-Z])[-+]?(?:\d+\.?\d*|\.\d+)e[-+]\d{1,2}(?![\d.])")
 _LINE = re.compile(r"(?:\s*[A-Z]\s*[-+]?(?:\d++\.?+\d*+|\.\d++))*+\s*", re.A)
 _MOVE = re.compile(r"\s*(?:N\s*\d+\s*)?(?:G\s*0*[0-4](?!\d)|[XYZ]\s*[-+.\d])")
+_GROUPED = re.compile(r"[FSPfsp][ =]*[1-9]\d{0,2},\d{3}(?!\d)")
+_DECIMAL_COMMA = re.compile(r"[XYZxyz][ =]*[-+]?\d+,\d")
 _HOME = re.compile(r"G28\b[^\n]*")
 _AS_CELLS = bytes.maketrans(string.ascii_uppercase.encode() + b"\n", b"," * 26 + b" ")
 
 
-def without_comments(text: str) -> str:
-    """The text in upper case, with its lines in place but no comments or messages."""
+def _code(text: str) -> str:
     for mark, pattern in _REMOVED.items():
         if mark in text:
             text = pattern.sub(" ", text)
+    return text
+
+
+def _check_commas(block: Passage, name: str) -> None:
+    """Refuse F30,000, unless a coordinate shows that commas mark decimals."""
+    if not _GROUPED.search(block.text):
+        return
+    text = _code(block.text)
+    if (word := _GROUPED.search(text)) and not _DECIMAL_COMMA.search(text):
+        line = block.line + text.count("\n", 0, word.start())
+        raise InputError(
+            f"{name}, line {line}: the comma in {word[0]!r} could mark decimals or thousands; "
+            "write a point, or leave it out"
+        )
+
+
+def without_comments(text: str) -> str:
+    """The text in upper case, with its lines in place but no comments or messages."""
+    text = _code(text)
     if "e-" in text or "e+" in text:  # Scripts print small numbers so; a printer's E is upper case.
         text = _EXPONENT.sub(lambda number: format(Decimal(number[0]), "f"), text)
     text = text.upper().replace("=", " ")
@@ -95,6 +115,8 @@ def _split(text: str) -> Words | None:
 
 
 def read_words(block: Passage, name: str, warn: Warn) -> Words:
+    if "," in block.text:
+        _check_commas(block, name)
     text = without_comments(block.text)
     if words := _split(text):
         return words
