@@ -1,8 +1,16 @@
 """`gflux convert`: write a scan file in another format."""
 
+from __future__ import annotations
+
 import argparse
+import json
+import sys
+from typing import TYPE_CHECKING
 
 from gflux.cli import scan_options
+
+if TYPE_CHECKING:
+    from gflux.scan.layers.layers import ScanLayers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,11 +29,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from gflux.scan.read import open_layers
-    from gflux.scan.write import convert, format_for, warn_of_lost_shape
+    from gflux.scan.write import convert, format_for
 
     format = format_for(args.out, args.to)
     layers = open_layers(args.scan, scan_options.scan_keys(args))
     convert(layers, args.out, format)
-    warn_of_lost_shape(layers, args.out, format)
+    advise_shape(layers, args.out, format)
     print(f"wrote {args.out}: {format}, {len(layers)} layer{'s' * (len(layers) != 1)}")
     return 0
+
+
+def advise_shape(source: ScanLayers, path: object, format: str) -> None:
+    """Say how the written path of a mesh gets the mesh's shape back."""
+    meshes = [file.reader.path for file in source.files if file.mesh]
+    is_alone = len(source) == 1
+    if not meshes or (is_alone and format not in ("csv", "cli")):  # Those hold no height.
+        return
+    name = meshes[0].as_posix() if len(meshes) == 1 else "ONE FILE OF ALL THE MESHES"
+    kept = ["unit"] * bool(source.settings.hints.units) + ["layer_thickness"] * is_alone
+    keep = f"keep {' and '.join(kept)}, " * bool(kept)
+    advice = (
+        f"{path}: holds the path but not the mesh, so [part] would take the shape from its tracks "
+        "and give other depths; for the mesh's values, leave hatch, contour, downskin and layers "
+        f"out of [scan], {keep}and add under [part]: "
+        f"shape = {json.dumps(name, ensure_ascii=False)}"
+    )
+    print(f"gflux: note: {advice}", file=sys.stderr)

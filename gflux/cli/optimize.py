@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gflux.cli import launch
+from gflux.cli.convert import advise_shape
 from gflux.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     from gflux.case.load import load_case
     from gflux.pipeline.execute.placement import Placement
     from gflux.scan.layers.layers import ScanLayers
-    from gflux.scan.write import format_for, warn_of_lost_shape, write_scan
+    from gflux.scan.write import format_for, write_scan
     from gflux.tuning.optimize.goals import goals_of
     from gflux.tuning.optimize.layers.journal import remove_folder
     from gflux.tuning.optimize.optimize import tune
@@ -64,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
             tuned = tune(case, folder, placement)
         write_scan(tuned.scan, args.output, format)
     if isinstance(given, ScanLayers) and not (case.part and case.part.shape):
-        warn_of_lost_shape(given, args.output, format)
+        advise_shape(given, args.output, format)
     print(json.dumps(tuned.to_dict(), indent=2) if args.json else f"{tuned}\nwrote {args.output}")
     if report is not None:
         _write_report(case, tuned.scan, report, placement)

@@ -1,7 +1,6 @@
 """`write_scan`, and the conversion of one scan file to another format."""
 
 import gzip
-import json
 import math
 import os
 from collections.abc import Callable, Iterator
@@ -223,20 +222,3 @@ def convert(source: ScanLayers, path: PathLike, format: str) -> None:
             yield Piece(source.z(index), moves, source.wait_after(index, rows))
 
     _write(layers, path, format, source)
-
-
-def warn_of_lost_shape(source: ScanLayers, path: PathLike, format: str) -> None:
-    """Say how the written path of a mesh gets the mesh's shape back."""
-    meshes = [file.reader.path for file in source.files if file.mesh]
-    is_alone = len(source) == 1
-    if not meshes or (is_alone and format not in ("csv", "cli")):  # Those hold no height.
-        return
-    name = meshes[0].as_posix() if len(meshes) == 1 else "ONE FILE OF ALL THE MESHES"
-    kept = ["unit"] * bool(source.settings.hints.units) + ["layer_thickness"] * is_alone
-    keep = f"keep {' and '.join(kept)}, " * bool(kept)
-    warn(
-        f"{path}: holds the path but not the mesh, so [part] would take the shape from its tracks "
-        "and give other depths; for the mesh's values, leave hatch, contour, downskin and layers "
-        f"out of [scan], {keep}and add under [part]: "
-        f"shape = {json.dumps(name, ensure_ascii=False)}"
-    )
