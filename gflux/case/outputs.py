@@ -8,6 +8,8 @@ from gflux.case.keys import CaseTable, added_key, flag, interval, key, quantity,
 from gflux.case.scan_settings import layer_range
 from gflux.errors import InputError
 
+_SHORTEST_SAMPLE_STEP = 1e-6  # m
+
 position = quantity("length", usual=(0, 3))
 _spacing = quantity("length", "positive", (1e-9, 0.1))
 _step = quantity("time", "positive")
@@ -29,6 +31,16 @@ def _spacings(value: Any, where: str) -> tuple[float, ...]:
         return (_spacing(value, where),) * 3
     steps = keys.items(value, where, "one spacing or [dx, dy, dz]", 3)
     return tuple(_spacing(step, where) for step in steps)
+
+
+def _sample_step(value: Any, where: str) -> float:
+    step: float = quantity("length", "positive", (0, 0.1))(value, where)
+    if step < _SHORTEST_SAMPLE_STEP * (1 - 1e-9):
+        raise InputError(
+            f"{where}: {keys.shown(value)} puts the samples closer than the limit of "
+            f"{_SHORTEST_SAMPLE_STEP * 1e6:g} µm; check the unit"
+        )
+    return step
 
 
 def _times(value: Any, where: str) -> tuple[float, ...]:
@@ -129,5 +141,5 @@ class Along(CaseTable):
 
     title = "[along]"
 
-    step: float = key(quantity("length", "positive", (1e-6, 0.1)), 0.25e-3)
+    step: float = key(_sample_step, 0.25e-3)
     layers: tuple[int, int] | None = key(layer_range)

@@ -9,6 +9,7 @@ from gflux.case.alloys.boiling import boiling_words
 from gflux.pipeline.execute.workers import core_count
 from gflux.pipeline.plan.needs import Needs, in_words
 from gflux.pipeline.plan.plan import Plan
+from gflux.pipeline.store.caveats import cold_start
 from gflux.pipeline.store.ledger import Totals
 from gflux.pipeline.store.store import FORMAT
 from gflux.pipeline.store.variables import RESULTS
@@ -85,6 +86,8 @@ def describe_plan(plan: Plan, needs: Needs, cost: Cost, threads: int | None) -> 
         spans = (f"{n} {a[0] * 1e3:g} to {a[-1] * 1e3:g}" for n, a in vars(plan.axes).items())
         rows["grid"] = f"{sizes['x']} × {sizes['y']} × {sizes['z']} points; {', '.join(spans)} mm"
     rows["variables"] = ", ".join(name for name in plan.arrays if name in RESULTS)
+    if note := cold_start({"case": plan.case.to_json()}):
+        rows["start"] = note
     rows["frames"] = f"{sizes.get('time', 0)}"
     rows["tasks"] = f"{plan.total}"
     if "sample" in sizes:
@@ -136,6 +139,13 @@ class Summary:
         rows["error"] = (
             f"within {found['tolerance']:g} K, at most {bound:.2g} K of it from pruning and merging"
         )
+        if "part_error" in found:
+            rows["error"] = (
+                f"about {math.ceil(found['part_error'])} K at worst, in what the part's shape adds "
+                f"(part_error); the rest is {rows['error']}"
+            )
+        if note := cold_start(found):
+            rows["start"] = note
         rows["size"] = in_words(self.size)
         if not self.tasks_run:
             return f"{self.store} is complete; nothing was left to do\n{_table(rows)}"

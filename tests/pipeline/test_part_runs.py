@@ -57,7 +57,7 @@ def test_temperatures_of_known_parts(tmp_path, name, layers, share):
         true, endless = np.reshape(values, (2, 2))
         errors.append(np.abs(at(ds.temperature, *place) - true))
         assert (errors[-1] <= share * (true - endless) + 3).all()
-    assert np.max(errors) / 4 < ds.part_error < 4 * np.max(errors)
+    assert np.max(errors) < ds.part_error < 4 * np.max(errors)
 
 
 def test_melt_depths_of_the_ledge(tmp_path):
@@ -75,6 +75,7 @@ def test_heat_builds_up_in_a_funnel(tmp_path):
     ds = gflux.simulate(case)
     rises = ds.interlayer_mean.values[[0, 40, 80]] - 300
     assert rises == pytest.approx([0, 130, 395], rel=0.05)
+    assert np.abs(rises - [0, 130, 395]).max() < ds.part_error
     assert (ds.interlayer_max >= ds.interlayer_mean - 1e-3).all()
 
 

@@ -23,13 +23,32 @@ from gflux.solver.part.geometry.widths import TrackWidths
 from gflux.solver.part.overhangs import overhang_of
 from gflux.solver.part.setting import Setting
 from gflux.solver.part.site import Site
+from gflux.solver.segments import Segments
 
 _MOST_COLUMNS = 150_000  # of the build's grid: about 1 GB
 _MOST_DOSES = 15_000_000  # in a layer: about 2 GB
 _MOST_OUTLINE = 2e8  # a layer's, in m, over the resolution squared: about 3 GB
+_MOST_STEPS_BY_POWDER = 180_000  # of beam near powder, in a layer: about 3 GB
+_TRACKS_BY_POWDER = 5  # beside an outline
+_LONGEST_STAY = 60.0  # s of beam within a millimetre
+_LONGEST_LAYER = 7200.0  # s of beam
 _COMFORTABLE = 0.25  # of those limits
 _LONG_BUILD = 20.0  # m of outline in all scanned layers: minutes at the usual resolution
 _SECTIONS_AT_ONCE = 16
+
+
+def check_beam_time(case: Case, lit: Segments, layer: int) -> None:
+    """Refuse a beam that is slower than any machine's, as cells are stepped through its time."""
+    stay = float(np.max(lit.duration / np.maximum(lit.length / 1e-3, 1), initial=0))
+    for seconds, limit, deed in (
+        (stay, _LONGEST_STAY, "dwells within a millimetre"),
+        (float(lit.duration.sum()), _LONGEST_LAYER, "is on"),
+    ):
+        if seconds > limit:
+            raise InputError(
+                f"{case.where('[scan]')}: in layer {layer} the beam {deed} for {seconds:.4g} s, "
+                f"and with [part] the limit is {limit:g} s; check the unit of speed and duration"
+            )
 
 
 class PartPlan:
@@ -69,29 +88,49 @@ class PartPlan:
         """The build's cells, with the plate alone."""
         return build_grid(setting or self.setting, self._box, self._height)
 
-    def _excess(self) -> float:
-        """The memory that the resolution needs, over the most that it may."""
-        resolution, overview = self.setting.resolution, self._overview
-        steps = float(overview.lit_time.max()) * SPLIT / self.setting.step(resolution)
-        doses = max(steps, float(overview.lit_length.max()) / resolution)
-        outline = max(self._outlines, default=0) * (self.setting.fineness / resolution) ** 2
-        columns = math.prod(self.grid().shape[1:])
-        return max(columns / _MOST_COLUMNS, doses / _MOST_DOSES, outline / _MOST_OUTLINE)
+    def _excess(self, setting: Setting, outline: float) -> float:
+        """The memory that a resolution needs, over the most that it may.
+
+        `outline` (m) is that of the layer with the longest.
+        """
+        resolution = setting.resolution
+        overview = self._overview
+        steps = overview.lit_time / setting.step(resolution)
+        doses = max(SPLIT * steps.max(), overview.lit_length.max() / resolution)
+        path = overview.lit_length + resolution * np.maximum(overview.lit_count, 1)
+        steps_by_powder = steps * np.minimum(_TRACKS_BY_POWDER * outline / path, 1)
+        return max(
+            math.prod(self.grid(setting).shape[1:]) / _MOST_COLUMNS,
+            doses / _MOST_DOSES,
+            outline * (setting.fineness / resolution) ** 2 / _MOST_OUTLINE,
+            steps_by_powder.max() / _MOST_STEPS_BY_POWDER,
+        )
 
     def _fit(self) -> None:
         """Coarsen a default resolution until it is well within memory, or refuse a given one."""
         assert self._case.part is not None
+        outline = max(self._outlines, default=0)
         if self._case.part.resolution is None:
-            while self._excess() > _COMFORTABLE:
+            while self._excess(self.setting, outline) > _COMFORTABLE:
                 self._coarsen()
-        elif (excess := self._excess()) > 1:
-            resolution = self.setting.resolution
-            width, length = ((self._box[n + 1] - self._box[n]) * 1e3 for n in (0, 2))
+        elif self._excess(self.setting, outline) > 1:
+            width, length = (self._box[n + 1] - self._box[n] for n in (0, 2))
+            # Before the sections are traced, the box's outline stands in for theirs.
+            fitting = self._finest_fitting(outline or 2 * (width + length))
             raise InputError(
-                f"{self._case.where('[part] resolution')}: {resolution * 1e6:g} µm is too fine for "
-                f"memory on this part of {width:.3g} by {length:.3g} mm; give about "
-                f"{1.2e6 * resolution * math.sqrt(excess):.0f} µm or more, or leave the key out"
+                f"{self._case.where('[part] resolution')}: {self.setting.resolution * 1e6:g} µm is "
+                f"too fine for the limit of 3 GB on this part of {width * 1e3:.3g} by "
+                f"{length * 1e3:.3g} mm; give {fitting * 1e6:g} µm or more, or leave the key out"
             )
+
+    def _finest_fitting(self, outline: float) -> float:
+        """A round resolution (m) that is coarser than the given one, and has room to spare."""
+        assert self._case.part is not None
+        for resolution in np.outer(10.0 ** np.arange(-6, -2), [2, 5, 10]).ravel().tolist():
+            setting = replace(self._case.part, resolution=resolution).setting(self._case.material)
+            if resolution > self.setting.resolution and self._excess(setting, outline) <= 0.5:
+                break
+        return resolution
 
     def _coarsen(self) -> None:
         self.setting = replace(self.setting, resolution=2 * self.setting.resolution)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gflux.case.case import Case
 from gflux.errors import InputError
 from gflux.pipeline.plan.overview import Overview
+from gflux.pipeline.plan.part import check_beam_time
 from gflux.pipeline.plan.probe_peaks import history_end
 from gflux.pipeline.plan.timeline import LayerClock, Steps, first_rows, layer_of, through_segments
 from gflux.scan.scan import Layer, Scan
@@ -64,6 +65,7 @@ class Outputs:
 
     def __init__(self, case: Case, scan: Scan) -> None:
         self._case = case
+        self._first_layer = scan.first_layer
         self.cube_layers = _chosen(case, "cube", scan)
         self.map_layers = _chosen(case, "maps", scan)
         self.along_layers = _chosen(case, "along", scan)
@@ -91,8 +93,17 @@ class Outputs:
             self._pool_counts[index] = len(_pool_samples(layer.segments))
         if self._case.along and index in self.along_layers:
             count = sample_count(layer.segments, self._case.along.step)
-            self._check_count("[along] step", max(count, 1), _MAX_TIMES_IN_LAYER)
+            self._check_samples(count, _MAX_TIMES_IN_LAYER, "one layer")
             self._sample_counts[index] = count
+        if self._case.part:
+            check_beam_time(self._case, layer.segments.lit(), self._first_layer + index)
+
+    def _check_samples(self, count: int, limit: int, place: str) -> None:
+        if count > limit:
+            raise InputError(
+                f"{self._case.where('[along] step')}: that makes {count:.3g} samples in {place}, "
+                f"and the limit is {limit:.3g}; give a longer step"
+            )
 
     def _check_count(self, key: str, count: int, limit: int = MAX_TIMES) -> None:
         if count > limit:
@@ -186,7 +197,7 @@ class Outputs:
         along, overview = self._case.along, self.overview
         if along is None:
             return None
-        self._check_count("[along] step", max(int(self._sample_counts.sum()), 1), MAX_SAMPLES)
+        self._check_samples(int(self._sample_counts.sum()), MAX_SAMPLES, "all")
 
         def sampler(index: int, segments: Segments) -> Sampler:
             absorption = overview.scan.absorption

@@ -23,7 +23,7 @@ from gflux.solver.part.layer.bed import Bed
 from gflux.solver.segments import Floats
 
 _SAVE_EVERY = 20.0  # s
-_LARGE_ERROR = 0.12  # of what the shape adds
+_LARGE_ERROR = 0.18  # of what the shape adds
 _SMALL_ERROR = 3.0  # K
 
 

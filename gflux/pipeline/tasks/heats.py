@@ -13,12 +13,11 @@ from gflux.pipeline.store.starts import Starts
 from gflux.solver.background import Background
 from gflux.solver.history.heat import Heat, layer_heat
 from gflux.solver.history.past import Past, summarise
-from gflux.solver.part.layer.bed import Bed
+from gflux.solver.part.layer.bed import UNTIL_FROZEN, Bed
 from gflux.solver.part.site import Recent
 from gflux.solver.quadrature.model import Model
 from gflux.solver.segments import Segments
 
-UNTIL_FROZEN = 0.1  # s after the beam, for values along the path
 _UNTIL_PEAKED = 10.0  # s after the last layer's beam, for maps
 
 
@@ -27,7 +26,8 @@ def heat_jobs(plan: Plan, files: Files, workers: Workers) -> Iterator[tuple[Segm
     overview, model = plan.overview, Job.holding(plan.model)
     if plan.part is not None:
         for index, (segments, bed) in enumerate(_layers_with_beds(plan, files)):
-            work = partial(heat_on, bed, segments, last_needed(plan, index, segments))
+            until = last_needed(plan, index, segments)
+            work = partial(heat_on, bed, segments, until, period=overview.until(index))
             yield segments, Job(work, [model], SEGMENT_BYTES * len(segments) + bed.nbytes)
         return
     layers = layers_with_pasts(overview, plan.layers_needed, plan.model, model, workers)
@@ -40,9 +40,12 @@ def _heat(segments: Segments, past: Past, background: Background, model: Model) 
     return layer_heat(segments, past, model, background)
 
 
-def heat_on(bed: Bed, segments: Segments, until: float, model: Model) -> Heat:
+def heat_on(
+    bed: Bed, segments: Segments, until: float, model: Model, period: float = math.inf
+) -> Heat:
     """Of a layer in a part, good up to `until` s. Only young heat from below is summed exactly."""
-    heat = layer_heat(segments, young_past(bed, model), model, bed.background(segments, until))
+    background = bed.background(segments, until, period)
+    heat = layer_heat(segments, young_past(bed, model), model, background)
     return replace(heat, shape=bed.shape)
 
 

@@ -29,6 +29,7 @@ from gflux.solver.segments import Box, Floats, Segments, Singles
 _CELLS_BY_AREA = ((250e-6, 4), (4e-3, 6), (math.inf, 12))  # up to m²: a cell, in resolutions
 _GRADING = 0.45  # of its depth: how thick a cell may be
 _STRETCH = 32  # steps for which the properties are held while the beam is on
+_HELD_SHARE = 0.5  # of the heat's age: for how long the properties are held while it cools
 _COLD = 5e-3  # K
 _QUANTUM = 1 / 32  # K, of a start field
 
@@ -97,7 +98,7 @@ class Build:
     def rises(self) -> NDArray:
         """Shape (2, depth, y, x): of the cells, and of their powder."""
         curves = self.setting.curves
-        return self._heat if curves is None else curves.at(self._heat)[0]
+        return self._heat if curves is None else curves.rise_at(self._heat)
 
     @property
     def energy(self) -> float:
@@ -110,7 +111,7 @@ class Build:
         if not weights.any():
             weights = np.ones_like(weights)
         top, curves = self._heat[0, 0], self.setting.curves
-        top = top if curves is None else curves.at(top)[0]
+        top = top if curves is None else curves.rise_at(top)
         return float(np.average(top, weights=weights)), float(top[weights > 0].max())
 
     def spread(self, section: Section, thickness: float) -> None:
@@ -177,20 +178,20 @@ class Build:
     def cool(self, seconds: float) -> None:
         """Let that much time pass, in stretches that grow with the heat's age."""
         least = 4 * self.setting.step(self.grid.cell)
+        growth = 2.0 if self.setting.curves is None else _HELD_SHARE
         while seconds > 0 and np.abs(self._heat[0]).max() > _COLD:
-            stretch = max(least, 2 * self._age)
+            stretch = max(least, growth * self._age)
             stretch = seconds if seconds < 1.3 * stretch else stretch
             self._advance(stretch)
             seconds, self._age = seconds - stretch, self._age + stretch
 
     def _advance(self, seconds: float, doses: Floats | None = None) -> None:
         """With the properties held. The heat that moved is counted, so none is made or lost."""
-        before, ratios = self._heat, None
-        capacity: Singles = np.ones(1, np.float32)
-        if self.setting.curves is not None:
-            before, conductivity, capacity = self.setting.curves.at(self._heat)
-            ratios = conductivity[0], capacity
-        table = self.network.drained(self.grid.depths[-1], ratios)
+        curves = self.setting.curves
+        held = None if curves is None else curves.held_at(self._heat)
+        before = self._heat if held is None else held.potential
+        capacity = np.ones(1, np.float32) if held is None else held.capacity
+        table = self.network.drained(self.grid.depths[-1], held)
         if doses is None:
             after = cooled(table, self.grid, before, seconds)
         else:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,21 @@ from gflux.solver.beam_shape import ROUND, BeamShape, rms_sigma
 from gflux.solver.segments import Floats, Segments, Singles
 
 _HOTTEST = 5000  # K of heat, beyond which the properties stay as they are
+_RIPE_STEPS = 20
 _COURANT = 0.2  # diffusivity × step / cell²; sideways steps are stable up to 0.25
+
+
+class HeldProperties(NamedTuple):
+    """Cells in terms of Kirchhoff's potential θ = ∫ (λ(T) / λ) dT, in K.
+
+    Heat flows down θ with the constant conductivity λ, so only the diffusivity has to be held
+    for a stretch of time, and that changes far less than the conductivity does.
+    """
+
+    potential: Singles
+    capacity: Singles  # d(heat) / dθ, as a multiple of the constant
+    conductivity: Singles  # dθ / dT
+    rise_per_potential: Singles
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +43,35 @@ class Ratios:
 
     @cached_property
     def _table(self) -> Singles:
-        """For each whole K of heat: the rise over that heat, and the two ratios."""
+        """Shape (4, K of heat): the rise and the potential over that heat, and the two ratios."""
         rises = np.linspace(0, _HOTTEST, 2 * _HOTTEST + 1) / min(self.capacity.min(), 1)
+        conductivity = np.interp(rises, self.rise, self.conductivity)
         capacity = np.interp(rises, self.rise, self.capacity)
-        heats = np.cumsum([0, *(np.diff(rises) * (capacity[1:] + capacity[:-1]) / 2)])
+        potentials = _integral(conductivity, rises)
+        heats = _integral(capacity, rises)
         middles = np.arange(_HOTTEST) + 0.5
-        rises = np.interp(middles, heats, rises)
-        ratios = (np.interp(rises, self.rise, c) for c in (self.conductivity, self.capacity))
-        return np.array([rises / middles, *ratios], np.float32)
+        columns = (rises, potentials, conductivity, capacity)
+        table = np.array([np.interp(middles, heats, column) for column in columns])
+        table[:2] /= middles
+        return table.astype(np.float32)
 
-    def at(self, heat: Singles) -> tuple[Singles, Singles, Singles]:
-        """The rise (K) and the two ratios, for the heat of `heat` K at the constant capacity."""
-        share, conductivity, capacity = self._table.take(heat.astype(np.intp), 1, mode="clip")
-        return share * heat, conductivity, capacity
+    def rise_at(self, heat: Singles) -> Singles:
+        """The rise (K) that holds the heat of `heat` K at the constant capacity."""
+        return heat * self._table[0].take(heat.astype(np.intp), mode="clip")
+
+    def held_at(self, heat: Singles) -> HeldProperties:
+        """At the heat of `heat` K at the constant capacity."""
+        rise, potential, conductivity, capacity = self._table.take(
+            heat.astype(np.intp), axis=1, mode="clip"
+        )
+        return HeldProperties(
+            potential * heat, capacity / conductivity, conductivity, rise / potential
+        )
+
+
+def _integral(values: Floats, rises: Floats) -> Floats:
+    """From the first rise up to each, by trapezoids."""
+    return np.append(0, np.cumsum(np.diff(rises) * (values[1:] + values[:-1]) / 2))
 
 
 @dataclass(frozen=True)
@@ -97,3 +128,7 @@ class Setting:
     def step(self, cell: float) -> float:
         """The time step (s) for cells of this width (m)."""
         return _COURANT * cell**2 / max(self.diffusivity, self.powder_diffusivity)
+
+    def ripe_age(self, cell: float) -> float:
+        """The age (s) from which heat is smooth enough for the build's cells of this width (m)."""
+        return _RIPE_STEPS * self.step(cell)

@@ -12,7 +12,6 @@ from gflux.solver.part.layer.bed import Bed, Young
 from gflux.solver.part.setting import Setting
 from gflux.solver.segments import Segments
 
-_RIPE = 20  # of the build's steps: its cells are too large for heat of less age
 _MOST_YOUNG = 16  # layers
 
 
@@ -25,7 +24,7 @@ class Recent:
 
     @classmethod
     def on(cls, setting: Setting, grid: CellGrid) -> "Recent":
-        return cls(_RIPE * setting.step(grid.cell))
+        return cls(setting.ripe_age(grid.cell))
 
     def after(self, segments: Segments, period: float) -> "Recent":
         """As the next layer starts, `period` s after the one with these segments."""

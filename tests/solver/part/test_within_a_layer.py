@@ -18,6 +18,10 @@ METAL = Setting(30, 5e-6, 0.3)
 SLOPE = [[(0, 0.4 + 0.05 * max(n - 8, 0), 0, 0.8)] for n in range(24)]
 ON_WALLS = [[(x, x + 0.1, 0, 0.8) for x in (0.05, 0.55, 1.05)]] * 20 + [[(0, 1.2, 0, 0.8)]] * 4
 TWO_PARTS = [[(0, 0.5, 0, 0.8), (0.75, 1.2, 0, 0.8)]] * 24
+LEDGE = [[(0, 0.5, 0, 0.8)]] * 20 + [[(0, 1.1, 0, 0.8)]] * 4
+ARCH = [[(0, 0.3, 0, 0.7), (0.9, 1.2, 0, 0.7)]] * 18 + [[(0, 1.2, 0, 0.7)]] * 6
+PIN = [[(0.1, 0.6, 0.05, 0.55)]] * 24
+MUSHROOM = [[(0.4, 0.8, 0.2, 0.6)]] * 19 + [[(0.1, 1.1, 0, 0.8)]] * 5
 
 
 def path(boxes):
@@ -57,13 +61,25 @@ def test_the_addition_is_that_of_fine_finite_volumes(layers):
     assert (np.abs(found - added) <= 0.12 * added + 3).all()
 
 
-def test_the_error_falls_with_the_resolution_and_is_estimated():
+def test_the_error_falls_with_the_resolution():
     (points, added), segments, errors = by_voxels(SLOPE), path(SLOPE[-1]), []
     for resolution, fineness in ((4e-4, 1), (2e-4, 1), (5e-5, 2)):
         finer = bed(SLOPE, replace(METAL, resolution=resolution, fineness=fineness))
         errors.append(np.abs(finer.background(segments, 0.05).at(*points) - added).max())
-        assert errors[-1] / 4 < layer_error(finer, segments)[0] < 4 * errors[-1]
     assert errors[0] > errors[1] > errors[2]
+
+
+def test_the_estimate_holds_in_nine_places_of_ten_and_is_not_idle():
+    ratios = []
+    for layers in (SLOPE, ON_WALLS, TWO_PARTS, LEDGE, ARCH, PIN, MUSHROOM):
+        points, added = by_voxels(layers)
+        segments = path(layers[-1])
+        for resolution, fineness in ((4e-4, 1), (2e-4, 1), (1e-4, 1), (5e-5, 2)):
+            tried = bed(layers, replace(METAL, resolution=resolution, fineness=fineness))
+            error = np.abs(tried.background(segments, 0.05).at(*points) - added).max()
+            ratios.append(layer_error(tried, segments)[0] / error)
+    assert np.mean(np.array(ratios) >= 1) >= 0.9
+    assert np.median(ratios) <= 3
 
 
 def test_powder_like_the_solid_adds_nothing():

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gflux.solver.part.cells.grid import BOTTOM, FACE_X, FACE_Y, RIM, SOLID, TOP, CellGrid, centres
-from gflux.solver.part.setting import Setting
+from gflux.solver.part.setting import HeldProperties, Setting
 from gflux.solver.segments import Singles
 
 # A table has shape (9, depth, y, x). In W/K: the links toward +x, +y and down, to the cell's own
@@ -98,10 +98,10 @@ class Network:
             _pairs(table[link], link)[0][...] *= np.minimum(*_pairs(share, link))
         np.minimum(self.through_powder[:DOWN], table[:DOWN], out=self.through_powder[:DOWN])
 
-    def drained(self, underside: float, ratios: tuple[Singles, Singles] | None = None) -> Singles:
+    def drained(self, underside: float, held: HeldProperties | None = None) -> Singles:
         """The table with the gas above it and the plate's underside (depth in m) below.
 
-        `ratios` multiply the cells' conductivity, and their own and their powder's capacity.
+        With `held`, of shape (2, depth, y, x), it steps Kirchhoff's potential in place of the rise.
         """
         table, setting = self.table.copy(), self.setting
         _, dy, dx = _sizes(self.grid)
@@ -112,23 +112,23 @@ class Network:
             table[SINK, last] = setting.conductivity * area / way
             table[SINK, last + 1 :] = 1e3 * table[SINK, last]
             table[DOWN, last] = 0
-        if ratios is not None:
-            self._scale(table, *ratios)
-        table[SINK, 0] += setting.surface_loss * area
+        loss = setting.surface_loss * area
+        if held is not None:
+            loss = loss * held.rise_per_potential[0, 0]
+            table[CAPACITY:METAL] *= held.capacity
+        if held is not None and setting.curves is not None and not setting.curves.moves_powder:
+            table[:SINK] += self._fixed_powder(held.conductivity) - self.through_powder
+        table[SINK, 0] += loss
         return table
 
-    def _scale(self, table: Singles, ratio: Singles, capacity: Singles) -> None:
-        curves = self.setting.curves
-        is_fixed = curves is not None and not curves.moves_powder
-        if is_fixed:
-            table[:SINK] -= self.through_powder
+    def _fixed_powder(self, conductivity: Singles) -> Singles:
+        """The powder's links for the potential, where its conductivity ignores the solid's."""
+        links = self.through_powder.copy()
         for link in (TO_X, TO_Y, DOWN):
-            one, other = _pairs(ratio, link)
-            _pairs(table[link], link)[0][...] *= (one + other) / 2
-        table[TO_POWDER : SINK + 1] *= ratio
-        if is_fixed:
-            table[:SINK] += self.through_powder
-        table[CAPACITY:METAL] *= capacity
+            one, other = _pairs(conductivity[0], link)
+            _pairs(links[link], link)[0][...] /= (one + other) / 2
+        links[TO_POWDER] /= conductivity.mean(axis=0)
+        return links
 
     def donors(self) -> NDArray[np.int8]:
         """For each cell of powder beside solid, that neighbour's row of NEIGHBOURS; else 0.

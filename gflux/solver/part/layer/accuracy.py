@@ -13,6 +13,12 @@ from gflux.solver.segments import Segments
 
 # The error falls by a factor between two and four as the cells are halved; three is taken.
 SHARE_OF_DIFFERENCE = 0.5
+_SHARE_BESIDE_FINER = 1 + SHARE_OF_DIFFERENCE  # the finer solution has an error too
+
+# Two sizes of cell can also agree on a wrong value. These shares of what the shape adds cover that:
+# one for the bricks' interpolation, and one for each cell in the spread of the youngest heat.
+_INTERPOLATION_SHARE = 0.022
+_UNRESOLVED_SHARE = 0.06
 
 _DELAYS = np.array([[5e-3], [15e-3], [50e-3]])  # s after the beam has passed
 _PLACES = 2000
@@ -39,7 +45,11 @@ def layer_error(bed: Bed, segments: Segments) -> tuple[float, float]:
     if not len(doses):
         return 0.0, 0.0
     difference = float(np.percentile(np.abs(added[0] - added[1]), 95))
-    return share * difference, float(np.abs(added).max(axis=(1, 2))[int(share == 1)])
+    on_finer_cells = added[other.resolution < bed.setting.resolution]
+    addition = float(np.abs(on_finer_cells).max())
+    spread = math.sqrt(2 * bed.setting.diffusivity * _DELAYS.min())
+    hidden_share = _INTERPOLATION_SHARE + _UNRESOLVED_SHARE * bed.setting.resolution / spread
+    return share * difference + hidden_share * addition, addition
 
 
 def _compared_with(bed: Bed) -> tuple[Setting, float]:
@@ -50,4 +60,4 @@ def _compared_with(bed: Bed) -> tuple[Setting, float]:
     if too_long < 1.2:
         return setting.coarser(), SHARE_OF_DIFFERENCE
     lines = max(1, round(setting.resolution / math.sqrt(3 * too_long) / pitch))
-    return replace(setting, resolution=lines * pitch), 1.0
+    return replace(setting, resolution=lines * pitch), _SHARE_BESIDE_FINER

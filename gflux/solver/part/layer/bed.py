@@ -29,6 +29,9 @@ from gflux.solver.part.layer.windows import STRIDE, CellWindow, Handover
 from gflux.solver.part.setting import Setting
 from gflux.solver.segments import Floats, Segments, Singles
 
+UNTIL_FROZEN = 0.1  # s after the beam
+
+_LONGEST_FADE = 10.0  # s
 _TILE = 400  # of the finest cells a side: the region whose levels are in memory at once
 _MOST_NODES = 3e6  # in the brick of the coarsest level
 _COLD = 0.1  # K
@@ -61,9 +64,13 @@ class Bed:
         runs = sum(s.along_x.nbytes + s.along_y.nbytes for s in self.shape.sections)
         return runs + (self.start.quanta.nbytes if self.start else 0)
 
-    def background(self, segments: Segments, until: float) -> Background:
-        """For absorbed segments, up to `until` s from the layer's start. Later it fades away."""
+    def background(self, segments: Segments, until: float, period: float = math.inf) -> Background:
+        """For absorbed segments, up to `until` s from the layer's start. Later it fades away.
+
+        The next layer is spread at `period` s.
+        """
         bricks = self.inherited(until) + self.added(segments, until)
+        bricks += self._added_by_curves(segments.lit(), until, period)
         return replace(Background.constant(self.temperature), bricks=tuple(bricks))
 
     def inherited(self, until: float) -> list[Brick]:
@@ -81,6 +88,39 @@ class Bed:
             build.cool(seconds if build.rises[0].max() > _COLD else 0.0)
             fields.append(shown(build.rises[0], donors, share))
         return _lasting(np.array([0.0, *times]), build.grid, np.array([fields[0], *fields]))
+
+    def _added_by_curves(self, lit: Segments, until: float, period: float) -> list[Brick]:
+        """How much warmer the curves keep the layer's own heat than the constants do.
+
+        The next layer inherits that, so it is faded in while the beam is off, evenly in the
+        logarithm of the time, from when all has frozen until the next layer is spread.
+        """
+        beam_end = float(lit.end.max(initial=0))
+        frozen = beam_end + UNTIL_FROZEN
+        if self.start is None or self.setting.curves is None or min(until, period) <= frozen:
+            return []
+        inherited = Build.resumed(self.setting, self.start, self.shape)
+        with_own = inherited.copy()
+        own_by_constants = Build(replace(self.setting, curves=None), self.start.grid, self.shape)
+        handed_on = lit[lit.end <= period - self.setting.ripe_age(self.start.grid.cell)]
+        inherited.cool(frozen)
+        with_own.scan(handed_on, frozen)
+        own_by_constants.scan(handed_on, frozen)
+
+        faded_in = min(period - beam_end, _LONGEST_FADE)
+        ages = [UNTIL_FROZEN]
+        while beam_end + ages[-1] < until:
+            later = ages[-1] * _AGEING
+            ages.append(faded_in if ages[-1] < faded_in < later else later)
+        donors = inherited.network.donors()
+        fields = [np.zeros(inherited.grid.shape, np.float32)]
+        for age, seconds in zip(ages[1:], np.diff(ages), strict=True):
+            for build in (inherited, with_own, own_by_constants):
+                build.cool(seconds)
+            gap = with_own.rises[0] - inherited.rises[0] - own_by_constants.rises[0]
+            share = min(math.log(age / UNTIL_FROZEN) / math.log(faded_in / UNTIL_FROZEN), 1.0)
+            fields.append(shown(share * gap, donors, 1 - self.setting.likeness))
+        return _lasting(beam_end + np.array(ages), inherited.grid, np.array(fields))
 
     def added(self, segments: Segments, until: float) -> list[Brick]:
         """What the shape, the plate and the gas add to the exact sum."""

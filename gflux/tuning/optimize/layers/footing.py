@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from gflux.pipeline.tasks.heats import UNTIL_FROZEN
 from gflux.solver.background import Background, Brick
 from gflux.solver.history.heat import Heat, layer_heat
 from gflux.solver.history.past import Past
-from gflux.solver.part.layer.bed import Bed
+from gflux.solver.part.layer.bed import UNTIL_FROZEN, Bed
 from gflux.solver.quadrature.model import Model
 from gflux.solver.segments import Segments
 
