@@ -6,6 +6,7 @@ from typing import Any
 
 import jinja2
 
+from gflux.pipeline.store.caveats import cold_start
 from gflux.version import __version__
 from gflux.view.data.findings import Limits
 from gflux.view.data.output import PathLike, checked, drafted
@@ -49,6 +50,7 @@ def write_report(
         style=(assets / "report.css").read_text("utf-8"),
         script="\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS),
         version=__version__,
+        caveats=sorted({cold_start(reading.results.attrs) for reading in readings} - {""}),
         readings=readings,
         sides=["Before", "After"] if is_pair else [""],
         is_pair=is_pair,
