@@ -1,5 +1,10 @@
 """S3: its settings, its outages and its refusals."""
 
+import itertools
+import os
+import shutil
+import ssl
+import subprocess
 import threading
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -45,6 +50,8 @@ def environment(monkeypatch):
         (KEYS | {"AWS_SECRET_ACCESS_KEY": "hush\r"}, "AWS_SECRET_ACCESS_KEY begins or ends"),
         (KEYS | {"AWS_SESSION_TOKEN": "hush\nhush"}, "AWS_SESSION_TOKEN holds"),
         (KEYS | {"AWS_REGION": "eu north"}, "AWS_REGION: expected"),
+        (KEYS | {"AWS_CA_BUNDLE": "absent.pem"}, "AWS_CA_BUNDLE: cannot read absent.pem"),
+        (KEYS | {"AWS_CA_BUNDLE": os.devnull}, "holds no certificate"),
     ],
 )
 def test_bad_settings_are_refused_before_any_client_is_made(environment, capsys, variables, cause):
@@ -160,6 +167,42 @@ def test_a_longer_outage_is_waited_for_only_once(bucket, gate, clock, tmp_path):
     with pytest.raises(gflux.RunError, match=r"cannot write s3://.* answers 503 SlowDown$"):
         gflux.simulate(write_case(tmp_path, PROBE), f"{bucket}/a.zarr")
     assert 120 < clock.now < 140
+
+
+def test_a_listing_goes_on_where_it_failed(bucket, gate, clock, monkeypatch):
+    monkeypatch.setenv("MOTO_S3_DEFAULT_MAX_KEYS", "12")
+    files, requests = files_at(f"{bucket}/a.zarr"), itertools.count()
+    gate.fault = lambda _: None
+    wanted = {f"c/{n}": n for n in range(50)}
+    for key, size in wanted.items():
+        files.write(key, bytes(size))
+    gate.fault = lambda _: next(requests) % 3 == 2 and (503, "SlowDown")
+    assert sorted(files.sizes()) == sorted(files.sizes("c")) == sorted(wanted.items())
+    assert next(requests) > 10
+    files.remove("c")
+    assert not list(files.sizes())
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="it makes the certificates")
+def test_an_authority_of_ones_own_is_trusted_when_named(bucket, gate, clock, tmp_path, monkeypatch):
+    make = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    for words in (
+        "-subj /CN=authority -keyout ca.key -out ca.pem",
+        "-subj /CN=server -keyout server.key -out server.pem -CA ca.pem -CAkey ca.key "
+        "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE",
+    ):
+        subprocess.run(f"{make} {words}".split(), cwd=tmp_path, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "server.pem", tmp_path / "server.key")
+    gate.get_request = lambda: (context.wrap_socket(gate.socket.accept()[0], True), ("", 0))
+    gate.fault = lambda _: None
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"https://127.0.0.1:{gate.server_port}")
+    monkeypatch.setenv("AWS_CA_BUNDLE", str(tmp_path / "ca.pem"))
+    ds = gflux.simulate(write_case(tmp_path, PROBE), f"{bucket}/a.zarr")
+    assert ds.probe_temperature.notnull().all()
+    monkeypatch.delenv("AWS_CA_BUNDLE")
+    with pytest.raises(gflux.InputError, match=r"not trusted.*AWS_CA_BUNDLE"):
+        files_at(bucket).names()
 
 
 def test_silence_is_waited_out_only_from_a_server_that_has_answered(bucket, gate, clock):

@@ -9,6 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cache
+from operator import methodcaller
+from pathlib import Path
 from typing import Any, TypeVar
 
 from gflux.errors import InputError, RunError
@@ -22,6 +24,8 @@ stop_waiting = threading.Event()  # set while the user is stopping the run
 _FIRST_PATIENCE = 2.0  # s; a server that has never answered is more likely misspelt than down
 _LONGEST_PAUSE = 3.0  # s
 _OUTAGE_ENDS_AFTER = 30.0  # s without a failure
+_LISTED_AT_ONCE = 10  # keys; a failure loses those that are not handed over yet
+_REMOVED_AT_ONCE = 1000  # keys: the most that S3 takes in one request
 _REFUSALS = ("ExpiredToken", "InvalidToken", "InvalidAccessKeyId", "SignatureDoesNotMatch")
 
 
@@ -79,6 +83,11 @@ class Bucket:
             return InputError(f"{self}: there is no such bucket")
         if fault.code == "AuthorizationHeaderMalformed" or "configured region" in fault.text:
             return InputError(f"{self}: the bucket is in another region; set AWS_REGION to it")
+        if fault.is_untrusted:
+            return InputError(
+                f"{self}: the certificate of {server} is not trusted; if an authority of your own "
+                "signed it, set AWS_CA_BUNDLE to that authority's PEM file"
+            )
         if fault.status in (401, 403) or fault.code in _REFUSALS:
             hint = "check both its parts, and that it has not expired"
             if action in ("write", "remove") and fault.code not in _REFUSALS:
@@ -101,11 +110,25 @@ class Bucket:
         self._ask("write", key, lambda client: client.put(key, content, use_multipart=False))
 
     def sizes(self, folder: str = "") -> Iterator[tuple[str, int]]:
-        def request(client: Any) -> list[tuple[str, int]]:
-            pages = client.list(folder or None, chunk_size=1000)
-            return [(item["path"], item["size"]) for page in pages for item in page]
+        found: dict[str, int] = {}
 
-        return iter(self._ask("list", folder, request))
+        def list_on(client: Any) -> bool:
+            """Whether it reached the end. A failure counts only if nothing new came before it."""
+            known = list(found)
+            # Most servers list in order. With any other, the listing has to start again.
+            offset = known[-1] if known and known == sorted(known) else None
+            try:
+                for items in client.list(folder or None, offset=offset, chunk_size=_LISTED_AT_ONCE):
+                    found.update((item["path"], item["size"]) for item in items)
+            except Exception:
+                if len(found) == len(known):
+                    raise
+                return False
+            return True
+
+        while not self._ask("list", folder, list_on):
+            pass
+        return iter(found.items())
 
     def names(self) -> list[str]:
         top = self._ask("list", "", lambda client: client.list_with_delimiter())
@@ -113,12 +136,12 @@ class Bucket:
         return [name for name in names if name]
 
     def remove(self, key: str) -> None:
-        def request(client: Any) -> None:
-            for page in client.list(key, chunk_size=1000):
-                client.delete([item["path"] for item in page])
-            client.delete(key)
-
-        self._ask("remove", key, request)
+        below = [name for name, _ in self.sizes(key)]
+        for first in range(0, len(below), _REMOVED_AT_ONCE):
+            self._ask(
+                "remove", key, methodcaller("delete", below[first : first + _REMOVED_AT_ONCE])
+            )
+        self._ask("remove", key, methodcaller("delete", key))
 
 
 @dataclass(frozen=True)
@@ -128,13 +151,19 @@ class _Fault:
     status: int | None
     code: str | None
     text: str
+    is_untrusted: bool
 
     @classmethod
     def of(cls, error: Exception) -> "_Fault":
         text = " ".join(str(error).partition("Debug source")[0].split())
         status = re.search(r"status code: (\d{3})", text)
         code = re.search(r"<Code>(\w+)</Code>|\(code: (\w+)\)", text)
-        return cls(int(status[1]) if status else None, (code[1] or code[2]) if code else None, text)
+        return cls(
+            int(status[1]) if status else None,
+            (code[1] or code[2]) if code else None,
+            text,
+            "InvalidCertificate" in str(error),
+        )
 
     @property
     def is_silence(self) -> bool:
@@ -183,15 +212,18 @@ def _s3_client(place: Bucket, settings: frozenset[tuple[str, str]], retries: int
     # The client reads the environment too, and takes an empty variable for a setting.
     for name in [name for name, text in os.environ.items() if name.startswith("AWS_") and not text]:
         os.environ.pop(name, None)
+    options: Any = {
+        "allow_http": config.get("endpoint", "").startswith("http://"),
+        "timeout": "120s",
+    }
     try:
+        if bundle := config.pop("ca_bundle", None):
+            options["root_certificate"] = Path(bundle).read_bytes()
         return S3Store(
             place.bucket,
             prefix=place.prefix or None,
             config=config,
-            client_options={
-                "allow_http": config.get("endpoint", "").startswith("http://"),
-                "timeout": "120s",
-            },
+            client_options=options,
             retry_config={"max_retries": retries, "retry_timeout": timedelta(seconds=PATIENCE)},
         )
     except Exception as error:

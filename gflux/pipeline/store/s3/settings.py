@@ -21,6 +21,7 @@ _VARIABLES = {
     "session_token": ("AWS_SESSION_TOKEN", "AWS_TOKEN"),
     "region": ("AWS_REGION", "AWS_DEFAULT_REGION"),
     "endpoint": ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"),
+    "ca_bundle": ("AWS_CA_BUNDLE",),
 }
 _IN_PROFILE = {
     "access_key_id": "aws_access_key_id",
@@ -28,6 +29,7 @@ _IN_PROFILE = {
     "session_token": "aws_session_token",
     "region": "region",
     "endpoint": "endpoint_url",
+    "ca_bundle": "ca_bundle",
 }
 _KEYS = ("access_key_id", "secret_access_key", "session_token")
 # Ways to fetch keys. The client skips one whose variables are not all set.
@@ -104,11 +106,23 @@ def _checked(setting: str, text: str, name: str) -> str:
     """Keys are never quoted in a message."""
     if setting == "endpoint":
         return _checked_endpoint(text, name)
+    if setting == "ca_bundle":
+        return _checked_bundle(text, name)
     if setting == "region" and not re.fullmatch(r"[\w.-]+", text, re.ASCII):
         raise InputError(f"{name}: expected a region such as eu-north-1, got {text!r}")
     if not text.isprintable() or (setting != "secret_access_key" and not text.isascii()):
         raise InputError(f"{name} holds a character that no key has; type or paste it again")
     return text
+
+
+def _checked_bundle(text: str, name: str) -> str:
+    path = os.path.expanduser(text)  # noqa: PTH111 (never raises)
+    try:
+        if b"-----BEGIN CERTIFICATE-----" in Path(path).read_bytes():
+            return path
+    except OSError as error:
+        raise InputError(f"{name}: cannot read {text}: {error.strerror}") from None
+    raise InputError(f"{name}: {text} holds no certificate in PEM form")
 
 
 def _checked_endpoint(text: str, name: str) -> str:
