@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from pathlib import Path
 
 import pytest
 from cases import EXAMPLES
@@ -11,6 +12,7 @@ import gflux
 from gflux import replacing
 from gflux.cli.main import main
 from gflux.pipeline.store.files import Folder
+from gflux.solver.orders.files import load_tables, save_tables, shipped_tables
 from gflux.view.data.output import drafted
 
 
@@ -56,3 +58,25 @@ def test_a_console_gets_the_signs_that_it_lacks_in_ascii(encoding, times, monkey
     shown = console.buffer.getvalue().decode(encoding)
     assert f" {times} " in shown
     assert shown.endswith("5 um, \\u0141\\xf3d\\u017a\n")
+
+
+def test_held_order_tables_are_waited_for_and_never_lost(tmp_path, monkeypatch):
+    path, tables = tmp_path / "tables.zarr", shipped_tables(1e-8)
+    save_tables(shipped_tables(1e-11), path)
+    replace, refusals = os.replace, [PermissionError(13, "Access is denied")] * 4
+
+    def held(*paths):
+        if refusals and path in map(Path, paths):
+            raise refusals.pop()
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", held)
+    monkeypatch.setattr(os, "rename", held)
+    with monkeypatch.context() as patch:
+        patch.setattr(replacing, "_PATIENCE", -1)
+        with pytest.raises(PermissionError):
+            save_tables(tables, path)
+    assert load_tables(path).tolerance < tables.tolerance
+    save_tables(tables, path)
+    assert load_tables(path).tolerance == tables.tolerance
+    assert not refusals and list(tmp_path.iterdir()) == [path]

@@ -5,13 +5,14 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 
 from gflux.errors import InputError
+from gflux.replacing import once_released, replace_file
 from gflux.solver.orders.tables import AXES, TIGHTEST, OrderTables
 
 FORMAT = 1
@@ -40,7 +41,9 @@ def save_tables(tables: OrderTables, path: str | Path) -> None:
     if path.exists() and not is_tables(path) and (not path.is_dir() or any(path.iterdir())):
         raise InputError(f"{path}: exists and is not a set of gflux tables")
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".tables-") as scratch:
+    with tempfile.TemporaryDirectory(
+        dir=path.parent, prefix=".tables-", ignore_cleanup_errors=True
+    ) as scratch:
         draft = Path(scratch) / "tables.zarr"
         attributes = {"gflux_tables_format": FORMAT, "tolerance": tables.tolerance}
         group = zarr.create_group(draft, attributes=attributes)
@@ -50,8 +53,20 @@ def save_tables(tables: OrderTables, path: str | Path) -> None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata")
             zarr.consolidate_metadata(draft)
-        shutil.rmtree(path, ignore_errors=True)
-        draft.rename(path)
+        _swap(draft, path)
+
+
+def _swap(draft: Path, path: Path) -> None:
+    """No folder can replace another, so the old one steps aside, and back if the new one fails."""
+    old = draft.with_name("old.zarr")
+    if path.exists():
+        replace_file(path, old)
+    try:
+        replace_file(draft, path)
+    except OSError:
+        if old.exists():
+            replace_file(old, path)
+        raise
 
 
 def load_tables(path: str | Path) -> OrderTables:
@@ -126,7 +141,8 @@ def tables_for(tol: float, build: Callable[[float], OrderTables] | None = None) 
                 return _load_once(path)
             except InputError:
                 tables = build(TIGHTEST)
-                shutil.rmtree(path, ignore_errors=True)
+                if path.exists():
+                    once_released(partial(shutil.rmtree, path))
                 save_tables(tables, path)
     except OSError:
         pass  # a cache that cannot be written only costs time
