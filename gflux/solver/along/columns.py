@@ -45,7 +45,8 @@ def along_path(
     beside = np.flatnonzero(~np.isnan(halfway[0]))
     places = np.hstack([[samples.x, samples.y], halfway[:, beside]])
     base = float(heat.background.uniform(samples.time[0]))
-    melting = Melting(float(liquidus), base, float(until), float(-heat.walls[2, 0]))
+    depth_sigma = float(finder.rows[:, DEPTH_SIGMA].max())
+    melting = Melting(float(liquidus), base, float(until), float(-heat.walls[2, 0]), depth_sigma)
     columns = _Columns(heat, melting, places, count)
     preheat = columns.measure(finder, samples, furthest)
     between_depth = np.full(count, np.nan)
@@ -96,7 +97,10 @@ class _Columns:
 
     def _handed_over(self, passes: Passes, nearer: Passes) -> Passes:
         """A shaped beam's lobes follow each other too closely for that: each is searched."""
-        return passes.handing_over_to(nearer) if is_round(self._heat.model.shape) else passes
+        if not is_round(self._heat.model.shape):
+            return passes
+        following = passes.next_arrival(passes.joined(nearer))
+        return passes._replace(handover=passes.next_arrival(nearer), following=following)
 
     def _preheat(self, ahead: Passes, made: list[Window], first: int) -> Floats:
         """`ahead` are the windows' members from `first` on."""

@@ -22,12 +22,14 @@ class Passes(NamedTuple):
     sigma: Floats
     crossing: Floats
     handover: Floats  # s; what peaks later is found from a nearer pass
+    following: Floats  # s; when the column's next pass arrives, however far off
 
     @classmethod
     def ahead_of(cls, samples: PathSamples) -> "Passes":
         """The moments at which the samples' preheat is taken."""
         none = np.zeros(len(samples))
-        return cls(np.arange(len(samples)), samples.preheat_time, none, samples.sigma, none, none)
+        columns = np.arange(len(samples))
+        return cls(columns, samples.preheat_time, none, samples.sigma, none, none, none)
 
     def only(self, chosen: np.ndarray) -> "Passes":
         return Passes(*(values[chosen] for values in self))
@@ -42,16 +44,14 @@ class Passes(NamedTuple):
         is_nearest[order[np.diff(self.column[order], prepend=-1) > 0]] = True
         return is_nearest
 
-    def handing_over_to(self, nearer: "Passes") -> "Passes":
-        """Each hands over as the flux of its column's next `nearer` pass arrives."""
+    def next_arrival(self, others: "Passes") -> Floats:
+        """When (s) the flux of the next of `others` arrives at each one's column, if ever."""
         # Complex numbers sort by their real part first.
-        keys = np.append(nearer.column + 1j * nearer.time, np.inf)
+        keys = np.append(others.column + 1j * others.time, np.inf)
         order = np.argsort(keys)
         following = order[np.searchsorted(keys[order], self.column + 1j * self.time, "right")]
-        arrives = np.append(nearer.time - 2 * nearer.crossing, np.inf)[following]
-        return self._replace(
-            handover=np.where(keys[following].real == self.column, arrives, np.inf)
-        )
+        arrives = np.append(others.time - 2 * others.crossing, np.inf)[following]
+        return np.where(keys[following].real == self.column, arrives, np.inf)
 
 
 def melt_radius(finder: RowFinder, medium: Medium, rise: float) -> Floats:
@@ -101,7 +101,7 @@ def _described(finder: RowFinder, near: Approaches, shape: BeamShape) -> Passes:
 
     def lobe(when: Floats, apart: Floats, size: Floats) -> Passes:
         crossing = duration * size / np.maximum(length, size)
-        return Passes(near.place, when, apart, sigma, crossing, np.full(len(time), np.inf))
+        return Passes(near.place, when, apart, sigma, crossing, *np.full((2, len(time)), np.inf))
 
     # A tilted ellipse may come nearest well before its centre does.
     spot = lobe(time, distance, sigma * (1 if shape.aspect == 1 else 2 * max(shape.aspect, 1)))

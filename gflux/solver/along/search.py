@@ -2,6 +2,9 @@
 
 At a given depth the hottest moment is bracketed. How that peak falls with depth is its slope
 at that moment, so Newton's method takes the depth to where the peak is the liquidus.
+
+A pass can have several peaks: where a penetrating beam heats at once, where conducted heat arrives,
+and where the part's shape throws heat back. So a ladder of moments is then searched for others.
 """
 
 import math
@@ -15,8 +18,9 @@ from gflux.solver.jit.compiled import kernel, lean
 from gflux.solver.segments import Floats
 
 # Columns of a pass: its column's place, when and how far off the beam is nearest, how long it takes
-# to move by its σ, when a nearer pass takes over, and the depth that the column is known to have.
-X, Y, TIME, DISTANCE, SIGMA, CROSSING, HANDOVER, KNOWN, KIND = range(9)
+# to move by its σ, when a nearer pass takes over, when the next of any arrives, and the depth that
+# the column is known to have.
+X, Y, TIME, DISTANCE, SIGMA, CROSSING, HANDOVER, FOLLOWING, KNOWN, KIND = range(10)
 SURFACE = -1  # as a kind, asks for the surface's temperature in place of a depth
 # Columns of a result. NEARNESS is the peak at the depth reached, as a share of the melting rise.
 # CUT_OFF is 1 if the melt left the window, in time or in depth.
@@ -25,34 +29,48 @@ NEAR = 0.93
 
 _TOP = 1e-7  # m; what melts less than this has not melted
 _TRIES = 40
+_RUNG = 2.5  # each look of the ladder is this many times as long after the pass as the last
 
 
 class Melting(NamedTuple):
-    """The liquidus and the uniform background (K), the layer's end (s), the metal's depth (m)."""
+    """The liquidus and the uniform background (K), the layer's end (s), the metal's depth (m),
+    and the most that any beam penetrates (m)."""
 
     liquidus: float
     base: float
     until: float
     thickness: float
+    depth_sigma: float
 
 
 @kernel
 def search_passes(passes: Floats, melting: Melting, heat: LocalHeat) -> Floats:
     """Shape (pass, 3). Passes of one kind, 0 or 1, are alike."""
-    found, lag_shares, depths = np.zeros((len(passes), 3)), np.ones(2), np.zeros(2)
+    found = np.zeros((len(passes), 3))
+    lag_shares = np.ones(2)
+    depths = np.zeros(2)
     for n in range(len(passes)):
         to_line(heat.old, passes[n, Y])
         to_column(heat.old, passes[n, X])
-        one, kind = passes[n], int(passes[n, KIND])
+        one = passes[n]
+        kind = int(one[KIND])
         if kind == SURFACE:
             found[n, DEPTH] = temperature_at(heat, one[X], one[Y], 0.0, one[TIME])[0]
             continue
-        if _falls_short(heat, one, melting):
-            continue
-        # The last pass of its kind is the best guess.
-        guess = one[KNOWN] if one[KNOWN] > 0 else depths[kind] if depths[kind] > 0 else one[SIGMA]
-        depth, lag_shares[kind] = _search(heat, one, melting, guess, lag_shares[kind], found[n])
-        depths[kind] = depth
+        found[n, DEPTH] = one[KNOWN]
+        peak_time = -math.inf
+        if one[KNOWN] == 0:  # the last pass of its kind is the best guess
+            guess = depths[kind] if depths[kind] > 0 else one[SIGMA]
+            peak_time = _follow(heat, one, melting, guess, lag_shares[kind], found[n])
+            depths[kind] = found[n, DEPTH]
+            usual = usual_lag(one, depths[kind], heat.young.rule.diffusivity)
+            lag_shares[kind] = min(max((peak_time - one[TIME]) / usual, 0.0), 4.0)
+        for _ in range(_TRIES):
+            if found[n, CUT_OFF] or found[n, DEPTH] >= melting.thickness:
+                break
+            peak_time = _follow_another(heat, one, melting, peak_time, found[n])
+            if math.isnan(peak_time):
+                break
     return found
 
 
@@ -60,46 +78,93 @@ def search_passes(passes: Floats, melting: Melting, heat: LocalHeat) -> Floats:
 def usual_lag(one: Floats, depth: float, diffusivity: float) -> float:
     """About how long after the pass a point peaks: as beside a line of heat, put in by then."""
     arrival = (depth * depth + one[DISTANCE] * one[DISTANCE]) / (4 * diffusivity)
-    return 0.7 * min(one[CROSSING], one[SIGMA] ** 2 / (2 * diffusivity)) + arrival
+    return _beam_lag(one, diffusivity) + arrival
 
 
 @lean
-def _falls_short(heat: LocalHeat, one: Floats, melting: Melting) -> bool:
-    """Whether one look shows that a pass off to the side cannot deepen a melt.
+def _beam_lag(one: Floats, diffusivity: float) -> float:
+    """About how long after the pass (s) what lies in the beam itself peaks."""
+    return 0.7 * min(one[CROSSING], one[SIGMA] ** 2 / (2 * diffusivity))
 
-    Beside a line of heat, half or twice the right lag still sees 74 % of the peak.
+
+@lean
+def _follow_another(
+    heat: LocalHeat, one: Floats, melting: Melting, known_time: float, found: Floats
+) -> float:
+    """Look through the pass's time at the depth found, for a peak besides that at `known_time`.
+
+    Returns the time (s) of the first one that melts deeper, or NaN if none does.
     """
-    if one[KNOWN] == 0 or one[DISTANCE] < 2 * one[SIGMA] or one[KNOWN] > -heat.old.ends[2, 0]:
-        return False
-    time = one[TIME] + usual_lag(one, one[KNOWN], heat.young.rule.diffusivity)
-    if time > min(heat.old.ends[3, 1], melting.until):
-        return False
-    rise = temperature_at(heat, one[X], one[Y], -one[KNOWN], time)[0] - melting.base
-    return rise < 0.74 * (melting.liquidus - melting.base)
+    depth = min(max(found[DEPTH], _TOP), -heat.old.ends[2, 0])
+    margin = _margin(depth)
+    melting_rise = max(melting.liquidus - melting.base, 1e-3)
+    diffusivity = heat.young.rule.diffusivity
+    usual = usual_lag(one, depth, diffusivity)
+    window_end = min(heat.old.ends[3, 1], melting.until)
+    last = min(window_end, max(one[FOLLOWING], one[TIME]))
+    # Heat that a penetrating beam puts in at this depth need not travel down to it.
+    travel = depth * (depth > 4 * melting.depth_sigma)
+    lag = 0.4 * usual_lag(one, travel, diffusivity) + 1.6 * _beam_lag(one, diffusivity)
+    is_beside = one[DISTANCE] > 3 * one[SIGMA]
+    time = earlier = min(one[TIME] + lag * is_beside, last)
+    here, slope = temperature_at(heat, one[X], one[Y], -depth, time)
+    before = -math.inf
+    while True:
+        nearness = (here - melting.base) / melting_rise
+        found[NEARNESS] = max(found[NEARNESS], nearness)
+        waited = (time - one[TIME]) / usual
+        is_over = time >= last or (waited > 0.5 and nearness < 0.7)
+        is_over |= here < before and waited > (4 if nearness > 0.75 else 1)
+        later = min(one[TIME] + max(lag, _RUNG * (time - one[TIME])), last)
+        after, next_slope = -math.inf, 0.0
+        if not is_over:
+            after, next_slope = temperature_at(heat, one[X], one[Y], -depth, later)
+        # Between its neighbours, a peak may be this much higher than the look that was hottest.
+        drop = here - (min(before, after) if min(before, after) > 0 else max(before, after))
+        hidden = min(0.5 * drop, 0.2 * melting_rise) if before > 0 else 0.2 * melting_rise
+        may_melt = here + hidden > melting.liquidus or (time >= window_end and nearness > 0.8)
+        is_known = earlier <= known_time <= later and here < melting.liquidus + slope * margin / 2
+        if here >= max(before, after) and may_melt and not is_known:
+            peak_time = _follow(heat, one, melting, depth, waited, found)
+            if found[CUT_OFF] or found[DEPTH] > depth + margin / 4:
+                return peak_time
+        if is_over:
+            return math.nan
+        earlier, time = time, later
+        before, here, slope = here, after, next_slope
 
 
 @lean
-def _search(
+def _margin(depth: float) -> float:
+    """The error (m) that is promised."""
+    return max(1e-6, 0.01 * depth)
+
+
+@lean
+def _follow(
     heat: LocalHeat, one: Floats, melting: Melting, depth: float, lag_share: float, found: Floats
-) -> tuple[float, float]:
-    """Fill in `found`. Returns the last depth tried, and its lag as a share of the usual one."""
-    floor, least = min(-heat.old.ends[2, 0], melting.thickness), max(one[KNOWN], _TOP)
+) -> float:
+    """Follow one peak down to the liquidus, and improve `found`. Returns the peak's time (s).
+
+    The peak is the one nearest to `lag_share` of the usual lag, at `depth` (m).
+    """
+    floor = min(-heat.old.ends[2, 0], melting.thickness)
+    least = max(found[DEPTH], _TOP)
     molten, solid = 0.0, math.inf  # the depth lies between these
     for _ in range(_TRIES):
         depth = min(max(depth, least), floor)
         lag = usual_lag(one, depth, heat.young.rule.diffusivity)
-        peak, slope, time = _hottest(heat, one, melting, depth, lag_share * lag)
+        peak, slope, time = _hottest(heat, one, melting, depth, lag_share * lag, depth <= least)
         if time >= one[HANDOVER]:  # still getting hotter, so the nearer pass will melt deeper
-            found[NEARNESS] = 0
+            nearness = 0.0
             break
-        lag_share = min(max((time - one[TIME]) / lag, 0.1), 4.0)
+        if peak > melting.liquidus or molten == 0:  # too deep, it may have gone over to another
+            lag_share = (time - one[TIME]) / lag
         rise = max(peak - melting.base, 1.0)
         nearness = rise / max(melting.liquidus - melting.base, 1e-3)
-        found[NEARNESS] = nearness
         is_late = heat.old.ends[3, 1] <= time < melting.until and nearness > 0.8
         found[CUT_OFF] = is_late or (depth == floor < melting.thickness and nearness > 1)
         molten, solid = (depth, solid) if nearness > 1 else (molten, depth)
-        found[DEPTH] = molten
         if found[CUT_OFF] or molten == floor or solid <= least or solid - molten < 2e-7:
             break
         step = math.log(nearness) * rise / max(slope, 1e-9)
@@ -108,18 +173,23 @@ def _search(
         if -depth / 3 < step < depth:
             target = math.sqrt(depth * (depth + 2 * step))
         if abs(step) < 0.02 * depth + 3e-7 and least < target < floor:
-            depth = found[DEPTH] = min(max(target, molten), solid)
-            found[NEARNESS] = 1.0
+            molten = min(max(target, molten), solid)
+            nearness = 1.0
             break
         depth = target if molten < max(target, _TOP) < solid else (molten + solid) / 2
-    return depth, lag_share
+    found[DEPTH] = max(found[DEPTH], molten)
+    found[NEARNESS] = max(found[NEARNESS], nearness)
+    return time
 
 
 @lean
 def _hottest(
-    heat: LocalHeat, one: Floats, melting: Melting, depth: float, lag: float
+    heat: LocalHeat, one: Floats, melting: Melting, depth: float, lag: float, must_melt: bool
 ) -> tuple[float, float, float]:
-    """The peak (K) nearest to `lag` after the pass, its slope along z (K/m), and its time (s)."""
+    """The peak (K) nearest to `lag` after the pass, its slope along z (K/m), and its time (s).
+
+    If it `must_melt` to be of use, one that falls well short is left rough.
+    """
     first = max(heat.old.ends[3, 0], one[TIME] - one[CROSSING])
     last = min(min(heat.old.ends[3, 1], melting.until), one[HANDOVER])
     step = min(0.1 * max(lag, 0.7 * one[CROSSING] * (1 + depth / one[SIGMA])), (last - first) / 2)
@@ -131,8 +201,8 @@ def _hottest(
     for _ in range(_TRIES):
         spread = max(at_a[0], at_b[0], at_c[0]) - min(at_a[0], at_b[0], at_c[0])
         # Within this, a parabola leaves a small part of the 1 µm or 1 % that is promised.
-        is_flat = spread < max(at_b[1] * 1.2 * max(1e-6, 0.01 * depth), 0.02)
-        is_hopeless = depth <= max(one[KNOWN], _TOP) and at_b[0] + 2 * spread < melting.liquidus
+        is_flat = spread < max(at_b[1] * 1.2 * _margin(depth), 0.02)
+        is_hopeless = must_melt and at_b[0] + 2 * spread < melting.liquidus
         if at_a[0] > max(at_b[0], at_c[0]) and a > first:  # go on past the hotter end
             time = max(a - 1.6 * (b - a), first)
         elif at_c[0] > max(at_a[0], at_b[0]) and c < last:

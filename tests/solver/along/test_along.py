@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 import pytest
+from cases import EXAMPLES
 from paths import (
     LIQUIDUS,
     MEDIUM,
@@ -23,6 +24,8 @@ from paths import (
 from reference import direct_rise
 from shapes import BOTH, RING
 
+import gflux
+from gflux.solver.along import columns
 from gflux.solver.along.columns import along_path
 from gflux.solver.along.neighbours import RowFinder
 from gflux.solver.along.samples import path_samples, sample_count
@@ -84,6 +87,44 @@ def test_values_are_the_models_own(name):
     x, y = RowFinder(exact.rows).halfway_to_next(samples)
     assert np.array_equal(np.isnan(x), np.isnan(found.between_depth))
     assert_depths(exact, x, y, found.between_depth, times)
+
+
+def moments_after(time):
+    """Close enough for a penetrating beam's own brief peak, and for those that follow it."""
+    return time + np.append(np.arange(0, 1e-4, 1e-5), np.arange(1e-4, 6e-3, 1e-4))
+
+
+def test_a_penetrating_beams_own_peak_is_not_lost_behind_a_later_one():
+    path = lines([0, 0.6, 0, 0.6], [0, 0.11, 0.22, 0.33], [0.6, 0, 0.6, 0], [0, 0.11, 0.22, 0.33])
+    path = replace(path, power=np.full(4, 120.0), sigma=np.full(4, 18e-6))
+    samples = path_samples(path, 0.1 * MM)
+    depths = along_path(heat_of(penetrating(path, 90e-6)), samples, LIQUIDUS).track_depth
+    for x, y, depth, time in zip(samples.x, samples.y, depths, samples.time, strict=True):
+        levels = -depth + max(1e-6, 0.01 * depth) * np.array([[-1], [1]])
+        rise = direct_rise(path, x, y, levels, moments_after(time), depth_sigma=90e-6)
+        below, above = START + rise.max(axis=1)
+        assert below < LIQUIDUS < above
+
+
+@pytest.mark.filterwarnings("ignore:.*resolution")
+def test_no_moment_melts_the_tutorials_solid_deeper(monkeypatch):
+    calls = []
+
+    def noted(heat, samples, *rest):
+        calls.append((heat, samples, along_path(heat, samples, *rest)))
+        return calls[-1][2]
+
+    monkeypatch.setattr(columns, "along_path", noted)
+    case = gflux.load_case(EXAMPLES / "tutorial" / "bracket.toml")
+    gflux.simulate(replace(case, along={"layers": [19, 22]}), workers=1)
+    for heat, samples, found in calls:
+        halfway = RowFinder(heat.rows).halfway_to_next(samples)
+        for x, y, depths in ((samples.x, samples.y, found[1]), (*halfway, found[2])):
+            known = np.flatnonzero(np.isfinite(depths))
+            for n in known[heat.shape.thickness(x[known], y[known], 1e-3) > depths[known]]:
+                level = -depths[n] - max(1e-6, 0.01 * depths[n])
+                below = frames(heat, moments_after(samples.time[n]), [x[n]], [y[n]], [level])
+                assert below.max() < case.material.liquidus
 
 
 def test_the_reference_depths_and_a_tight_preheat():
