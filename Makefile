@@ -1,14 +1,17 @@
 # Each target sets up its own environment; Python 3.11 or later and make are all it needs.
 PYTHON ?= python3
 
-.PHONY: demo test lint docs clean
+.PHONY: demo test test-slow lint docs clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/gflux run examples/example2.toml --prefect --overwrite -o demo/example2.zarr
 	.venv-demo/bin/gflux plot demo/example2.zarr -o demo/example2.png
 
 test: .venv/installed
-	.venv/bin/pytest --numprocesses 2 --dist loadgroup
+	.venv/bin/pytest --numprocesses 2 --dist loadgroup -m "not slow"
+
+test-slow: .venv/installed
+	.venv/bin/pytest -m slow
 
 lint: .venv/installed
 	.venv/bin/ruff check .

@@ -36,10 +36,10 @@ def _jit(function: Callable[..., Any], **options: Any) -> Any:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It runs without the GIL."""
     compiled = _jit(function, nogil=True, _nrt=True, forceinline=False)
-    compiled.compile = _compiler_on()(callees_only_linked()(compiled.compile))
-    # Where no folder can be written, each process compiles for itself.
-    with suppress(RuntimeError, OSError):
+    with suppress(OSError):  # without its source, each process compiles it for itself
         compiled._cache = KernelCache(function)
+        compiled.compile = compiled._cache.compiling()(compiled.compile)
+    compiled.compile = _compiler_on()(callees_only_linked()(compiled.compile))
     return cast(Function, compiled)
 
 
