@@ -8,6 +8,7 @@ from gflux.scan.meshes.files import build_3mf, obj, ply, stl
 from gflux.scan.meshes.files.body import Body
 from gflux.scan.meshes.mesh import Mesh
 from gflux.scan.parsing.reader import Warn
+from gflux.scan.plausible import warn as warn_now
 from gflux.units import MILLIMETRE, Unit
 
 _READERS = {"stl": stl.read_triangles, "obj": obj.read_triangles, "ply": ply.read_triangles}
@@ -48,5 +49,6 @@ def load_mesh(path: Path, name: str, format: str, unit: Unit | None, warn: Warn)
             f"the limit of {MAX_PART_VOLUME:g} m³; {remedy}"
         )
     if not _USUAL_SIZE[0] <= mesh.size <= _USUAL_SIZE[1]:
-        warn(f"the part is {mesh.size * 1e3:g} mm across; {remedy}")
+        # Slicing fails or takes long if the unit is wrong, so this does not wait for it.
+        warn_now(f"{name}: the part is {mesh.size * 1e3:g} mm across; {remedy}")
     return mesh

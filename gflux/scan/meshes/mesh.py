@@ -10,7 +10,7 @@ from gflux.errors import InputError
 from gflux.scan.limits import MAX_LAYERS
 from gflux.scan.meshes.files.body import Body
 from gflux.scan.meshes.orient import Indices, oriented, weld
-from gflux.scan.meshes.rings import OpenError, as_shapely, rings_of, wound
+from gflux.scan.meshes.rings import OpenError, rings_of, united, wound
 from gflux.scan.meshes.walls import open_rim, wall_lines
 from gflux.scan.moves import Mask
 from gflux.scan.parsing.reader import Warn
@@ -55,7 +55,7 @@ def _grouped(body: Body, own_group: int, warn: Warn) -> list[_Faces]:
             faces = np.where(is_inside_out[:, None], faces[:, ::-1], faces)
         elif is_inward.any() or len(body.taken_away):
             group = own_group
-            is_built = ~(is_inside_out & is_inward)
+            is_built = ~is_inside_out
     if not is_built.all():
         warn(f"a body {_INSIDE_OUT}")
     found = [_Faces(vertices, faces, np.full(len(faces), group), is_built)]
@@ -171,17 +171,20 @@ class Mesh:
         solids = np.unique(group[group != _SURFACES]).tolist()
         rings = {own: self._rings(pieces[group == own], height) for own in solids}
         areas = {own: wound(rings[own], self._is_positive) for own in solids}
-        nothing = wound([], True)
-        kept = [areas[own] - areas.get(own + 1, nothing) for own in solids if own % 2 == 0]
-        area = as_shapely(sum(kept, nothing))
+        built = [own for own in solids if own % 2 == 0]
+        area = united(
+            [areas[own] - areas[own + 1] if own + 1 in areas else areas[own] for own in built]
+        )
         walls = np.empty(0, object)
         if (group == _SURFACES).any():
             walls = wall_lines(pieces[group == _SURFACES], area)
-        # Faces that are no part of the outline lie within the solid, or are the sides of a wall.
-        plain = pieces[group == _PLAIN]
-        if abs(np.linalg.norm(plain[:, 1] - plain[:, 0], axis=1).sum() - area.length) > 1e-6:
-            around = as_shapely(wound(rings.get(_PLAIN, []), False)) if self._is_positive else area
-            sides = wall_lines(plain, around.union(area) if self._is_positive else area)
+        # Faces that are no part of the outline are enclosed by others, or are the sides of a wall.
+        pieces = pieces[np.isin(group, built)]
+        if abs(np.linalg.norm(pieces[:, 1] - pieces[:, 0], axis=1).sum() - area.length) > 1e-6:
+            enclosed = (
+                united([wound(rings[own], False) for own in built]) if self._is_positive else area
+            )
+            sides = wall_lines(pieces, enclosed)
             walls = np.append(walls, sides[shapely.length(sides) > _WIDEST_CRACK])
         return Cut(area, walls)
 

@@ -59,7 +59,7 @@ def _inside_out(corners: Floats, shell: Indices, volume: Floats, is_closed: Mask
     """The shells of bodies that face inward: not hollows, which lie within a larger shell."""
     turn = np.zeros(len(volume), bool)
     if not is_closed.all() or (volume > 0).all() or len(volume) > _MOST_SHELLS_TO_COMPARE:
-        return turn
+        return turn | (volume.sum() < -1e-6 * np.abs(volume).sum())  # All of it, or none.
     low, high = np.full((len(volume), 3), np.inf), np.full((len(volume), 3), -np.inf)
     np.minimum.at(low, shell, corners.min(axis=1))
     np.maximum.at(high, shell, corners.max(axis=1))

@@ -101,10 +101,12 @@ def wound(rings: list[Floats], is_positive: bool) -> Any:
     return (CrossSection if is_positive else CrossSection.non_zero)([ring * _MM for ring in rings])
 
 
-def as_shapely(area: Any) -> Any:
-    """An area of `wound`, in m."""
+def united(areas: list[Any]) -> Any:
+    """Areas of `wound` as one shapely area, in m."""
     import shapely
+    from manifold3d import CrossSection, OpType
 
+    area = CrossSection.batch_boolean(areas, OpType.Add)
     outlines = [ring / _MM for ring in area.simplify(_STRAIGHT * _MM).to_polygons()]
     if not outlines:
         return shapely.MultiPolygon()

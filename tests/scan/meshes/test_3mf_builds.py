@@ -100,6 +100,24 @@ def test_the_fill_rule_is_positive_within_an_object_and_objects_are_united(tmp_p
         areas(package(tmp_path, shape(1, inward)), 0.5)
 
 
+def test_a_cracked_object_that_is_inside_out_is_pointed_out(tmp_path):
+    inward = box((1, 1, 1), (3, 0, 0))[:, ::-1] + np.random.default_rng(0).normal(
+        0, 1e-4, (12, 3, 3)
+    )
+    with pytest.warns(GfluxWarning, match="inside out"):
+        found = areas(package(tmp_path, shape(1, LARGE) + shape(2, inward), (1, 2)), 0.5)
+    assert found == pytest.approx([4])
+
+
+def test_a_wall_of_a_hollow_object_is_scanned_once(tmp_path):
+    side = wall((3, 0), (3, 2), heights=(0, 0.4, 1))
+    hollow = box((1, 1, 0.5), (0.5, 0.5, 0.25))[:, ::-1]
+    scan = gflux.read_scan(
+        package(tmp_path, shape(1, LARGE, hollow, side, side[:, ::-1])), **SLICED
+    )
+    assert lit_mm(scan) == pytest.approx([42, 32, 32, 42])
+
+
 def test_hollows_and_overlaps_are_as_in_an_stl(tmp_path):
     hollow = shape(1, LARGE, box((1, 1, 0.5), (0.5, 0.5, 0.25))[:, ::-1])
     path = package(tmp_path, hollow + shape(2, SMALL, SMALL), (1, 2))

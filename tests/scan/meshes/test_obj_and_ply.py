@@ -51,7 +51,7 @@ QUADS += [[n + 8 for n in face[::-1]] for face in QUADS[8:]]
 FILES = {
     "obj": obj(),
     "obj with normals": obj("{0}//1", "v {} {} {} 1.0"),
-    "obj counting back": obj("{1}/1/-1", "v {} {} {} 0.5 0.5 0.5 # grey"),
+    "obj counting back": obj("{1}/1/-1", "v {} {} {} 0.5 nan 0.5 # grey"),
     "obj continued": obj("{0} \\\r\n", "v\t{},0 \\\n {} {}").replace("\r\n\n", "\n\n\n"),
     "obj in utf-16": obj().upper().encode("utf-16"),
     "ply": ply(),

@@ -46,7 +46,7 @@ def _statements(path: Path, name: str) -> Iterator[tuple[int, list[str]]]:
 def _vertex(words: list[str]) -> list[float]:
     """A weight or a colour may follow x, y and z."""
     numbers = [float(word.removesuffix(",").replace(",", ".")) for word in words]
-    if len(numbers) not in (3, 4, 6, 7) or not math.isfinite(sum(numbers)):
+    if len(numbers) not in (3, 4, 6, 7) or not math.isfinite(sum(numbers[:3])):
         raise ValueError
     return numbers[:3]
 
