@@ -154,7 +154,11 @@ class Bed:
         """Cells' edges that follow the layers, and are among those of every finer level."""
         half, layer = self.setting.resolution / 2, self.shape.layer
         ratio = half / layer
-        unit = layer * math.floor(ratio + 0.01) if ratio > 0.99 else layer / math.ceil(1 / ratio)
+        unit = (
+            layer * math.floor(ratio + 0.01)
+            if ratio > 0.99
+            else layer / math.ceil(1 / ratio - 0.01)
+        )
         per_octave = 2 if self.setting.fineness < 2 else 4
         edges = list(range(2 * per_octave + 1))
         while edges[-1] * unit * 2**number < deepest:
