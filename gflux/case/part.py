@@ -12,7 +12,7 @@ from gflux.case.keys import CaseTable, key, quantity
 from gflux.case.material import Material
 from gflux.case.settings import Build, Walls
 from gflux.errors import InputError
-from gflux.solver.part.setting import Ratios, Setting
+from gflux.solver.part.model import PartModel, PropertyCurves
 
 _POWDER_SHARE = 0.05  # of the solid's conductivity
 _FINEST = 4.0  # beyond so many times the usual resolution, only young heat gains from it
@@ -73,13 +73,13 @@ class Part(CaseTable):
                 f"than the solid's {material.conductivity:g}"
             )
 
-    def setting(self, material: Material) -> Setting:
+    def setting(self, material: Material) -> PartModel:
         """As the solver takes it."""
         powder = self.powder_conductivity
         # Steps shorten with the diffusivity, and pools widen, so cells grow with it too.
         coarser = max(1, round(2 * (material.diffusivity / _USUAL_DIFFUSIVITY) ** (1 / 3)) / 2)
         usual = _RESOLUTION * coarser
-        return Setting(
+        return PartModel(
             material.conductivity,
             material.diffusivity,
             _POWDER_SHARE * material.conductivity if powder is None else powder,
@@ -92,7 +92,7 @@ class Part(CaseTable):
         )
 
 
-def _ratios(material: Material, moves_powder: bool) -> Ratios | None:
+def _ratios(material: Material, moves_powder: bool) -> PropertyCurves | None:
     if (curves := material.curves_in_use) is None:
         return None
     rises = np.array(curves.temperature) - material.initial_temperature
@@ -104,4 +104,4 @@ def _ratios(material: Material, moves_powder: bool) -> Ratios | None:
         per_volume = material.conductivity / material.diffusivity
         constant = per_volume / density if density else curves.specific_heat[-1]
         capacity = np.array(curves.specific_heat) / constant
-    return Ratios(rises, conductivity, capacity, moves_powder)
+    return PropertyCurves(rises, conductivity, capacity, moves_powder)

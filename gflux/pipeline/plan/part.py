@@ -20,9 +20,9 @@ from gflux.solver.part.cells.march import SPLIT
 from gflux.solver.part.geometry.sections import Section, pitch_for
 from gflux.solver.part.geometry.shape import Shape, box_around
 from gflux.solver.part.geometry.widths import TrackWidths
+from gflux.solver.part.growing import GrowingPart
+from gflux.solver.part.model import PartModel
 from gflux.solver.part.overhangs import overhang_of
-from gflux.solver.part.setting import Setting
-from gflux.solver.part.site import Site
 from gflux.solver.segments import Segments
 
 _MOST_COLUMNS = 150_000  # of the build's grid: about 1 GB
@@ -84,11 +84,11 @@ class PartPlan:
             )
         return TrackWidths(self.setting, liquidus and liquidus - self.temperature, width)
 
-    def grid(self, setting: Setting | None = None) -> CellGrid:
+    def grid(self, setting: PartModel | None = None) -> CellGrid:
         """The build's cells, with the plate alone."""
         return build_grid(setting or self.setting, self._box, self._height)
 
-    def _excess(self, setting: Setting, outline: float) -> float:
+    def _excess(self, setting: PartModel, outline: float) -> float:
         """The memory that a resolution needs, over the most that it may.
 
         `outline` (m) is that of the layer with the longest.
@@ -190,9 +190,9 @@ class PartPlan:
                 shape = shape.topped(section, thickness)
             yield shape
 
-    def site(self) -> Site:
+    def site(self) -> GrowingPart:
         """The bare plate."""
-        return Site(self.setting, self.temperature, self.grid(), self.bare)
+        return GrowingPart(self.setting, self.temperature, self.grid(), self.bare)
 
     def most_overhanging(self, indices: range) -> int:
         return indices[int(np.argmax([self._overhangs[index] for index in indices]))]

@@ -15,7 +15,7 @@ from gflux.errors import RunError
 from gflux.pipeline.store.arrays import compress, decompress
 from gflux.pipeline.store.files import Files
 from gflux.pipeline.store.ledger import STARTS
-from gflux.solver.part.build import Start
+from gflux.solver.part.build import StartField
 from gflux.solver.part.cells.grid import CellGrid
 
 _STATE = f"{STARTS}/state"
@@ -27,7 +27,7 @@ class Starts:
     def __init__(self, files: Files, grid: CellGrid) -> None:
         self._files, self._grid = files, grid
 
-    def write(self, index: int, start: Start) -> int:
+    def write(self, index: int, start: StartField) -> int:
         """Returns the file's size. Differences are small numbers, which compress well."""
         cells, powder = start.quanta
         steps = np.diff(np.diff([cells, powder - cells], axis=3, prepend=0), axis=1, prepend=0)
@@ -37,7 +37,7 @@ class Starts:
         self._files.write(f"{STARTS}/{index}", content)
         return len(content)
 
-    def read(self, index: int) -> Start:
+    def read(self, index: int) -> StartField:
         try:
             content = zlib.decompress(self._files.read(f"{STARTS}/{index}") or b"")
         except zlib.error:
@@ -47,7 +47,7 @@ class Starts:
         grid = replace(self._grid, depths=np.array(json.loads(head)))
         folded = decompress(body, "<u4").astype(np.int64).reshape(2, *grid.shape)
         steps = np.where(folded & 1, -(folded + 1) // 2, folded // 2)
-        return Start(grid, steps.cumsum(axis=1).cumsum(axis=3).cumsum(axis=0, dtype=np.int32))
+        return StartField(grid, steps.cumsum(axis=1).cumsum(axis=3).cumsum(axis=0, dtype=np.int32))
 
     def save(self, state: dict[str, Any]) -> None:
         """Arrays by name. `sizes` are those of the start fields so far."""

@@ -17,9 +17,9 @@ from gflux.pipeline.store.files import Files
 from gflux.pipeline.store.starts import Starts
 from gflux.pipeline.store.variables import INTERLAYER
 from gflux.pipeline.tasks.powder import mark_powder
-from gflux.solver.part.build import Build
+from gflux.solver.part.build import BuildCells
 from gflux.solver.part.layer.accuracy import SHARE_OF_DIFFERENCE, layer_error
-from gflux.solver.part.layer.bed import Bed
+from gflux.solver.part.layer.bed import PowderBed
 from gflux.solver.segments import Floats
 
 _SAVE_EVERY = 20.0  # s
@@ -59,7 +59,7 @@ def _error_jobs(plan: Plan) -> Iterator[Job]:
     tried = {part.count - 1, part.most_overhanging(range(part.count))}
     for index, shape in enumerate(part.shapes()):
         if index in tried:
-            bed = Bed(part.setting, part.temperature, shape)
+            bed = PowderBed(part.setting, part.temperature, shape)
             yield Job(partial(layer_error, bed, plan.overview.absorbed(index)))
 
 
@@ -71,7 +71,7 @@ class _Pass:
         self._part, self._overview = plan.part, plan.overview
         self._starts, self._site = Starts(files, plan.part.grid()), plan.part.site()
         coarser = plan.part.setting.coarser()
-        self._coarse = Build(coarser, plan.part.grid(coarser))
+        self._coarse = BuildCells(coarser, plan.part.grid(coarser))
         self._sizes: list[int] = []
         self._rises: list[Any] = []
         if state := self._starts.saved():

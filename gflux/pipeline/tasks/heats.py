@@ -13,8 +13,8 @@ from gflux.pipeline.store.starts import Starts
 from gflux.solver.background import Background
 from gflux.solver.history.heat import Heat, layer_heat
 from gflux.solver.history.past import Past, summarise
-from gflux.solver.part.layer.bed import UNTIL_FROZEN, Bed
-from gflux.solver.part.site import Recent
+from gflux.solver.part.growing import Recent
+from gflux.solver.part.layer.bed import UNTIL_FROZEN, PowderBed
 from gflux.solver.quadrature.model import Model
 from gflux.solver.segments import Segments
 
@@ -41,7 +41,7 @@ def _heat(segments: Segments, past: Past, background: Background, model: Model) 
 
 
 def heat_on(
-    bed: Bed, segments: Segments, until: float, model: Model, period: float = math.inf
+    bed: PowderBed, segments: Segments, until: float, model: Model, period: float = math.inf
 ) -> Heat:
     """Of a layer in a part, good up to `until` s. Only young heat from below is summed exactly."""
     background = bed.background(segments, until, period)
@@ -49,7 +49,7 @@ def heat_on(
     return replace(heat, shape=bed.shape)
 
 
-def young_past(bed: Bed, model: Model) -> Past:
+def young_past(bed: PowderBed, model: Model) -> Past:
     """The heat from below that a bed leaves to the exact sum."""
     past, young = Past(), bed.young or ()
     for (segments, depth), above in zip(young, [*(y.depth for y in young[1:]), 0.0], strict=False):
@@ -70,14 +70,14 @@ def last_needed(plan: Plan, index: int, segments: Segments) -> float:
     return max(times)
 
 
-def _layers_with_beds(plan: Plan, files: Files) -> Iterator[tuple[Segments, Bed]]:
+def _layers_with_beds(plan: Plan, files: Files) -> Iterator[tuple[Segments, PowderBed]]:
     """Each layer's absorbed segments, with what the pass left for it."""
     part, overview = plan.part, plan.overview
     assert part is not None
     starts, recent = Starts(files, part.grid()), Recent.on(part.setting, part.grid())
     for index, shape in zip(range(plan.layers_needed), part.shapes(), strict=False):
         segments, young = overview.absorbed(index), recent.young or None
-        yield segments, Bed(part.setting, part.temperature, shape, starts.read(index), young)
+        yield segments, PowderBed(part.setting, part.temperature, shape, starts.read(index), young)
         if index + 1 < len(overview):
             recent = recent.after(segments, float(overview.period[index]))
             recent = recent.under(overview.thickness(index))

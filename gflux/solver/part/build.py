@@ -23,7 +23,7 @@ from gflux.solver.part.cells.network import (
 )
 from gflux.solver.part.geometry.sections import Section
 from gflux.solver.part.geometry.shape import SLACK, Shape
-from gflux.solver.part.setting import Setting
+from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Box, Floats, Segments, Singles
 
 _CELLS_BY_AREA = ((250e-6, 4), (4e-3, 6), (math.inf, 12))  # up to m²: a cell, in resolutions
@@ -34,7 +34,7 @@ _COLD = 5e-3  # K
 _QUANTUM = 1 / 32  # K, of a start field
 
 
-def build_grid(setting: Setting, box: Box, height: float) -> CellGrid:
+def build_grid(setting: PartModel, box: Box, height: float) -> CellGrid:
     """The columns for a part in `box` that is `height` m tall, and the cells of the bare plate."""
     area = (box[1] - box[0]) * (box[3] - box[2])
     cell = setting.resolution * next(count for most, count in _CELLS_BY_AREA if area <= most)
@@ -45,20 +45,20 @@ def build_grid(setting: Setting, box: Box, height: float) -> CellGrid:
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class StartField:
     """The heat as a layer starts, in `_QUANTUM`s at the constant capacity: cells, their powder."""
 
     grid: CellGrid
     quanta: NDArray[np.int32]
 
 
-class Build:
+class BuildCells:
     """Spread a layer, heat it, let it cool, and so on. Temperatures are rises in K.
 
     Its arrays are replaced and never changed, so `copy` is cheap.
     """
 
-    def __init__(self, setting: Setting, grid: CellGrid, shape: Shape | None = None) -> None:
+    def __init__(self, setting: PartModel, grid: CellGrid, shape: Shape | None = None) -> None:
         self.setting, self.grid = setting, grid
         self._cover = cover_of(shape or Shape(), grid)
         self._heat: NDArray = np.zeros((2, *grid.shape), np.float32)
@@ -66,13 +66,13 @@ class Build:
         self._age = 0.0  # since the last heat, or the last cold layer
 
     @classmethod
-    def resumed(cls, setting: Setting, start: Start, shape: Shape) -> "Build":
+    def resumed(cls, setting: PartModel, start: StartField, shape: Shape) -> "BuildCells":
         """From a layer's start field and its shape."""
         build = cls(setting, start.grid, shape)
         build._heat = (start.quanta * _QUANTUM).astype(np.float32)
         return build
 
-    def copy(self) -> "Build":
+    def copy(self) -> "BuildCells":
         return copy.copy(self)
 
     def arrays(self) -> tuple[Floats, Singles, Singles]:
@@ -83,10 +83,10 @@ class Build:
         self.grid, self._cover, self._heat = replace(self.grid, depths=depths), cover, heat
         self._network, self._age = None, 0.0
 
-    def start(self) -> Start:
+    def start(self) -> StartField:
         quanta = np.rint(self._heat.clip(-6e7, 6e7) / _QUANTUM).astype(np.int32)
         quanta[1] = np.where(self.network.table[POWDER] > 0, quanta[1], quanta[0])
-        return Start(self.grid, quanta)
+        return StartField(self.grid, quanta)
 
     @property
     def network(self) -> Network:

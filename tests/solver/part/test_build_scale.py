@@ -4,22 +4,22 @@ import numpy as np
 import pytest
 import shapely
 
-from gflux.solver.part.build import Build, build_grid
+from gflux.solver.part.build import BuildCells, build_grid
 from gflux.solver.part.cells.grid import centres
 from gflux.solver.part.geometry.sections import Section, pitch_for
-from gflux.solver.part.setting import Ratios, Setting
+from gflux.solver.part.model import PartModel, PropertyCurves
 from gflux.solver.segments import Segments
 
 MM = 1e-3
-INSULATED = Setting(30, 5e-6, 0.0, plate=0.01 * MM)
-RISING = Ratios(np.array([0.0, 1000.0]), np.array([1 / 3, 1]), np.array([0.6, 1]))
+INSULATED = PartModel(30, 5e-6, 0.0, plate=0.01 * MM)
+RISING = PropertyCurves(np.array([0.0, 1000.0]), np.array([1 / 3, 1]), np.array([0.6, 1]))
 
 
 def built(setting, *pieces):
     """From (area in mm, layers of 0.1 mm), bottom first."""
     areas = [shapely.transform(area, lambda points: points * MM) for area, _ in pieces]
     left, front, right, back = shapely.union_all(areas).bounds
-    build = Build(setting, build_grid(setting, (left, right, front, back), MM))
+    build = BuildCells(setting, build_grid(setting, (left, right, front, back), MM))
     for area, (_, layers) in zip(areas, pieces, strict=True):
         section = Section.of_polygons(area, pitch_for(setting.resolution))
         for _ in range(layers):
@@ -33,7 +33,7 @@ def spot(x, y, power, seconds):
 
 @pytest.mark.parametrize("curves", [None, RISING])
 def test_energy_is_conserved_through_layers_and_implicit_steps(curves):
-    setting = Setting(30, 5e-6, 1.5, plate=0.1, curves=curves)
+    setting = PartModel(30, 5e-6, 1.5, plate=0.1, curves=curves)
     disc = shapely.Point(0.13, 0.07).buffer(0.7)
     build = built(setting, (disc, 3))
     for layer in range(12):

@@ -7,12 +7,12 @@ from gflux.solver.part.cells.grid import SOLID, CellGrid, cover_of
 from gflux.solver.part.geometry.sections import Section
 from gflux.solver.part.geometry.shape import Shape
 from gflux.solver.part.geometry.widths import TrackWidths
+from gflux.solver.part.model import PartModel
 from gflux.solver.part.overhangs import overhang_of
-from gflux.solver.part.setting import Setting
 from gflux.solver.segments import Segments
 
 PITCH, MM = 12.5e-6, 1e-3
-METAL = Setting(30, 5e-6, 0.3)
+METAL = PartModel(30, 5e-6, 0.3)
 
 
 def box(*corners):

@@ -9,12 +9,12 @@ from voxels import Voxels, endless_rise
 from gflux.solver.part.geometry.sections import Section, pitch_for
 from gflux.solver.part.geometry.shape import Shape
 from gflux.solver.part.layer.accuracy import layer_error
-from gflux.solver.part.layer.bed import Bed
-from gflux.solver.part.setting import Setting
+from gflux.solver.part.layer.bed import PowderBed
+from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Segments
 
 MM = 1e-3
-METAL = Setting(30, 5e-6, 0.3)
+METAL = PartModel(30, 5e-6, 0.3)
 SLOPE = [[(0, 0.4 + 0.05 * max(n - 8, 0), 0, 0.8)] for n in range(24)]
 ON_WALLS = [[(x, x + 0.1, 0, 0.8) for x in (0.05, 0.55, 1.05)]] * 20 + [[(0, 1.2, 0, 0.8)]] * 4
 TWO_PARTS = [[(0, 0.5, 0, 0.8), (0.75, 1.2, 0, 0.8)]] * 24
@@ -34,7 +34,7 @@ def bed(layers, setting=METAL):
     for boxes in layers[:1] * 30 + layers:
         area = shapely.union_all([shapely.box(*np.array(b)[[0, 2, 1, 3]] * MM) for b in boxes])
         shape = shape.topped(Section.of_polygons(area, pitch_for(setting.resolution)), LAYER)
-    return Bed(setting, 0.0, shape)
+    return PowderBed(setting, 0.0, shape)
 
 
 def by_voxels(layers):

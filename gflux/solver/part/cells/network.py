@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gflux.solver.part.cells.grid import BOTTOM, FACE_X, FACE_Y, RIM, SOLID, TOP, CellGrid, centres
-from gflux.solver.part.setting import HeldProperties, Setting
+from gflux.solver.part.model import HeldProperties, PartModel
 from gflux.solver.segments import Singles
 
 # A table has shape (9, depth, y, x). In W/K: the links toward +x, +y and down, to the cell's own
@@ -32,14 +32,14 @@ class Network:
     """`table` holds the constants' values, and `through_powder` the powder's part of its links."""
 
     grid: CellGrid
-    setting: Setting
+    setting: PartModel
     solid: Singles
     table: Singles
     through_powder: Singles
 
     @classmethod
     def of(
-        cls, cover: Singles, grid: CellGrid, setting: Setting, soak: float = math.inf
+        cls, cover: Singles, grid: CellGrid, setting: PartModel, soak: float = math.inf
     ) -> "Network":
         """`soak` (m) is about how far into the powder the heat gets, if less than a cell."""
         solid = solid_share(cover)
@@ -151,7 +151,7 @@ def shown(rises: NDArray, donors: NDArray[np.int8], share: float) -> Singles:
     return field
 
 
-def endless_table(grid: CellGrid, setting: Setting) -> Singles:
+def endless_table(grid: CellGrid, setting: PartModel) -> Singles:
     """The table of the same cells, all solid."""
     table = np.zeros((9, *grid.shape), np.float32)
     sizes = _sizes(grid)
@@ -172,7 +172,7 @@ def solid_share(cover: Singles) -> Singles:
     return solid
 
 
-def capacities(solid: Singles, grid: CellGrid, setting: Setting) -> Singles:
+def capacities(solid: Singles, grid: CellGrid, setting: PartModel) -> Singles:
     """CAPACITY, POWDER and METAL. The powder that lies nearest follows the solid at once."""
     height, dy, dx = _sizes(grid)
     full = setting.capacity * height * dy * dx
@@ -187,7 +187,7 @@ def heats(table: Singles, state: NDArray) -> NDArray:
     return np.array([table[METAL] * state[0], whole])
 
 
-def state_holding(table: Singles, heat: NDArray, setting: Setting) -> NDArray:
+def state_holding(table: Singles, heat: NDArray, setting: PartModel) -> NDArray:
     """The inverse of `heats`, for heat that is gathered from smaller cells. None is lost."""
     mean = heat[1] / (table[CAPACITY] + table[POWDER])
     has_both = table[POWDER] > 0

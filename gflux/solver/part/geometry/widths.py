@@ -9,7 +9,7 @@ import numpy as np
 
 from gflux.solver.beam_shape import BeamShape, is_round, rms_sigma
 from gflux.solver.numerics.nodes import gauss_legendre
-from gflux.solver.part.setting import Setting
+from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Floats, Segments
 
 _ALIKE = 0.02  # beams whose parameters differ by less leave the same track
@@ -22,7 +22,7 @@ _JOINS = 1.5  # pool widths: tracks that lie closer heat each other enough to fu
 class TrackWidths:
     """`melting` is the rise to the liquidus (K), and `width` (m) replaces the pools' own."""
 
-    setting: Setting
+    setting: PartModel
     melting: float | None
     width: float | None = None
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from gflux.solver.background import Background
 from gflux.solver.part.cells.doses import TIME, X, Y, doses_of
-from gflux.solver.part.layer.bed import Bed
-from gflux.solver.part.setting import Setting
+from gflux.solver.part.layer.bed import PowderBed
+from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Segments
 
 # The error falls by a factor between two and four as the cells are halved; three is taken.
@@ -25,7 +25,7 @@ _PLACES = 2000
 _LONGEST = 1.0  # s of beam
 
 
-def layer_error(bed: Bed, segments: Segments) -> tuple[float, float]:
+def layer_error(bed: PowderBed, segments: Segments) -> tuple[float, float]:
     """The largest error and the largest addition (K), on the path where the solid is thinnest."""
     lit = segments.lit()
     if not len(lit):
@@ -52,7 +52,7 @@ def layer_error(bed: Bed, segments: Segments) -> tuple[float, float]:
     return share * difference + hidden_share * addition, addition
 
 
-def _compared_with(bed: Bed) -> tuple[Setting, float]:
+def _compared_with(bed: PowderBed) -> tuple[PartModel, float]:
     """A coarser setting, and the error's share of the difference; a finer one where both would
     miss the young heat altogether, and so agree."""
     setting, pitch = bed.setting, bed.shape.sections[0].pitch

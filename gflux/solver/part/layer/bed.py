@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gflux.solver.background import Background, Brick
-from gflux.solver.part.build import Build, Start
+from gflux.solver.part.build import BuildCells, StartField
 from gflux.solver.part.cells.cooling import cooled
 from gflux.solver.part.cells.doses import (
     DEPTH,
@@ -26,7 +26,7 @@ from gflux.solver.part.geometry.shape import Shape, box_around
 from gflux.solver.part.layer.bricks import bricks_of
 from gflux.solver.part.layer.cascade import Cascade
 from gflux.solver.part.layer.windows import STRIDE, CellWindow, Handover
-from gflux.solver.part.setting import Setting
+from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Floats, Segments, Singles
 
 UNTIL_FROZEN = 0.1  # s after the beam
@@ -46,17 +46,17 @@ class Young(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Bed:
+class PowderBed:
     """What a layer is scanned on. `temperature` (K) is the plate's.
 
     `start` holds the heat of the layers below, but for what is `young`, oldest layer first: that
     stays in the exact sum.
     """
 
-    setting: Setting
+    setting: PartModel
     temperature: float
     shape: Shape
-    start: Start | None = None
+    start: StartField | None = None
     young: tuple[Young, ...] | None = None
 
     @property
@@ -77,7 +77,7 @@ class Bed:
         """The start field, as it cools."""
         if self.start is None or not self.start.quanta.any():
             return []
-        build = Build.resumed(self.setting, self.start, self.shape)
+        build = BuildCells.resumed(self.setting, self.start, self.shape)
         donors, share = build.network.donors(), 1 - self.setting.likeness
         # The first field is the one after the cold new layer has warmed, in a few ms.
         times = [4 * self.shape.layer**2 / self.setting.diffusivity + 1e-4]
@@ -99,9 +99,11 @@ class Bed:
         frozen = beam_end + UNTIL_FROZEN
         if self.start is None or self.setting.curves is None or min(until, period) <= frozen:
             return []
-        inherited = Build.resumed(self.setting, self.start, self.shape)
+        inherited = BuildCells.resumed(self.setting, self.start, self.shape)
         with_own = inherited.copy()
-        own_by_constants = Build(replace(self.setting, curves=None), self.start.grid, self.shape)
+        own_by_constants = BuildCells(
+            replace(self.setting, curves=None), self.start.grid, self.shape
+        )
         handed_on = lit[lit.end <= period - self.setting.ripe_age(self.start.grid.cell)]
         inherited.cool(frozen)
         with_own.scan(handed_on, frozen)

@@ -10,7 +10,7 @@ from gflux.solver.background import Brick
 from gflux.solver.part.cells.doses import TIME, X, Y, box_of
 from gflux.solver.part.layer.bricks import bricks_of, details_of
 from gflux.solver.part.layer.windows import FADE, CellWindow, Handover
-from gflux.solver.part.setting import Setting
+from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Floats
 
 _SLAB = 40  # steps of beam in a window, at most
@@ -64,7 +64,7 @@ class Cascade:
         return window.handover(solution)
 
 
-def _groups(rows: Rows, places: Floats, setting: Setting) -> list[Rows]:
+def _groups(rows: Rows, places: Floats, setting: PartModel) -> list[Rows]:
     """`rows`, halved in space wherever two windows cost less than one.
 
     `places` has shape (3, n): time in steps, then x and y in cells.
@@ -80,7 +80,7 @@ def _groups(rows: Rows, places: Floats, setting: Setting) -> list[Rows]:
     return [group for half in halves for group in _groups(*half, setting)]
 
 
-def _cost(places: Floats, setting: Setting) -> float:
+def _cost(places: Floats, setting: PartModel) -> float:
     steps, x, y = np.ptp(places, axis=1).tolist()
     margins = 2 * setting.margin + 2
     return float((steps + setting.ripe) * (x + margins) * (y + margins) + _OVERHEAD)

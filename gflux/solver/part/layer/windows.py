@@ -15,7 +15,7 @@ from gflux.solver.part.cells.grid import CellGrid, cover_of
 from gflux.solver.part.cells.march import SPLIT, CellLayout, Gift, Schedule, march, subtracted_from
 from gflux.solver.part.cells.network import CAPACITY, Network, endless_table, heats, state_holding
 from gflux.solver.part.geometry.shape import Shape
-from gflux.solver.part.setting import Setting
+from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Flags, Floats, Singles
 
 STRIDE = 4  # steps between the fields that a brick keeps
@@ -52,14 +52,14 @@ class CellWindow:
     """Cells of one size. A whole level is a window too, from which smaller ones are cut."""
 
     grid: CellGrid
-    setting: Setting
+    setting: PartModel
     table: Singles
     endless: Singles
     donors: NDArray[np.int8]
     clearance: Floats  # (y, x): the depth of the first cell with powder
 
     @classmethod
-    def of(cls, shape: Shape, grid: CellGrid, setting: Setting) -> "CellWindow":
+    def of(cls, shape: Shape, grid: CellGrid, setting: PartModel) -> "CellWindow":
         soak = math.inf
         if not grid.skirt and 0 < setting.likeness < 1:
             seconds = setting.step(grid.cell) * _SOAKING[grid.cell > setting.resolution]

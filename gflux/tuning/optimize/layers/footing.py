@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from gflux.solver.background import Background, Brick
 from gflux.solver.history.heat import Heat, layer_heat
 from gflux.solver.history.past import Past
-from gflux.solver.part.layer.bed import UNTIL_FROZEN, Bed
+from gflux.solver.part.layer.bed import UNTIL_FROZEN, PowderBed
 from gflux.solver.quadrature.model import Model
 from gflux.solver.segments import Segments
 
@@ -17,7 +17,7 @@ class Footing:
 
     past: Past
     background: Background
-    bed: Bed | None = None
+    bed: PowderBed | None = None
 
     def warmed(self, beam_time: float) -> "Footing":
         """With the heat that the bed inherits in its background, for a beam on that long (s)."""

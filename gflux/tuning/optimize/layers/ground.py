@@ -13,7 +13,7 @@ from gflux.pipeline.tasks.heats import young_past
 from gflux.solver.background import Background
 from gflux.solver.evaluate.frames import point_temperatures
 from gflux.solver.history.past import Past, summarise
-from gflux.solver.part.site import Site
+from gflux.solver.part.growing import GrowingPart
 from gflux.solver.quadrature.model import Model
 from gflux.solver.segments import Floats, Segments
 from gflux.tuning.optimize.layers.footing import Footing
@@ -66,7 +66,7 @@ class PartGround:
 
     plan: PartPlan
     model: Model
-    site: Site
+    site: GrowingPart
     index: int
     interlayer: float
     period: float = 0.0
@@ -77,7 +77,7 @@ class PartGround:
         site = plan.site()
         return cls(plan, model, site, -1, plan.temperature)._spread(site, 0.0)
 
-    def _spread(self, site: Site, period: float) -> "PartGround":
+    def _spread(self, site: GrowingPart, period: float) -> "PartGround":
         index, interlayer = self.index + 1, site.interlayer()[1]
         for section, thickness in self.plan.slabs(index):
             site.spread(section, thickness)

@@ -7,7 +7,7 @@ from functools import cache
 from scipy.optimize import brentq
 
 from gflux.pipeline.plan.part import PartPlan
-from gflux.solver.part.build import Build
+from gflux.solver.part.build import BuildCells
 from gflux.solver.segments import Segments
 
 _LONGEST = 3600.0  # s
@@ -24,7 +24,7 @@ class Waits:
     """Holds the rise (K) of a build's top to `aim`, and that of its `twin`, if it has one."""
 
     aim: float
-    twin: Build | None
+    twin: BuildCells | None
 
     @classmethod
     def under(cls, cap: float, plan: PartPlan) -> "Waits":
@@ -33,9 +33,9 @@ class Waits:
         grid, rise = plan.grid(finer), cap - plan.temperature
         if math.prod(grid.shape[1:]) > _TWIN_COLUMNS:
             return cls((1 - _MARGIN) * rise, None)
-        return cls((1 - _MARGIN_WITH_TWIN) * rise, Build(finer, grid))._spread(plan, 0)
+        return cls((1 - _MARGIN_WITH_TWIN) * rise, BuildCells(finer, grid))._spread(plan, 0)
 
-    def period(self, build: Build, absorbed: Segments, least: float) -> float:
+    def period(self, build: BuildCells, absorbed: Segments, least: float) -> float:
         """From a layer's start to the next one's, s."""
         for one in filter(None, (self.twin, build)):
             least = _least_period(one, absorbed, least, self.aim)
@@ -56,7 +56,7 @@ class Waits:
         return self
 
 
-def _least_period(build: Build, absorbed: Segments, period: float, aim: float) -> float:
+def _least_period(build: BuildCells, absorbed: Segments, period: float, aim: float) -> float:
     scanned, end = build.copy(), float(absorbed.lit().end.max(initial=0))
     scanned.scan(absorbed)
 

@@ -29,7 +29,7 @@ class HeldProperties(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Ratios:
+class PropertyCurves:
     """Conductivity and heat capacity as multiples of the constants, against the rise in K.
 
     They are linear between the points, and constant beyond. `moves_powder` says whether the
@@ -75,7 +75,7 @@ def _integral(values: Floats, rises: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Setting:
+class PartModel:
     """The solid's constants (W/(m K), m²/s), and the keys of `[part]`.
 
     `plate` is the plate's thickness and `resolution` the finest cell's width, both in m.
@@ -90,7 +90,7 @@ class Setting:
     plate: float = 5e-3
     surface_loss: float = 0.0
     resolution: float = 1e-4
-    curves: Ratios | None = None
+    curves: PropertyCurves | None = None
     fineness: float = 1.0
     beam: BeamShape = ROUND
 
@@ -122,7 +122,7 @@ class Setting:
         """With the round beam that cells take for the `beam`."""
         return replace(segments, sigma=rms_sigma(self.beam, segments.sigma))
 
-    def coarser(self) -> "Setting":
+    def coarser(self) -> "PartModel":
         return replace(self, resolution=2 * self.resolution, fineness=self.fineness / 2)
 
     def step(self, cell: float) -> float:

@@ -4,12 +4,12 @@ import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from gflux.solver.part.build import Build, Start
+from gflux.solver.part.build import BuildCells, StartField
 from gflux.solver.part.cells.grid import CellGrid
 from gflux.solver.part.geometry.sections import Section
 from gflux.solver.part.geometry.shape import Shape
-from gflux.solver.part.layer.bed import Bed, Young
-from gflux.solver.part.setting import Setting
+from gflux.solver.part.layer.bed import PowderBed, Young
+from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Segments
 
 _MOST_YOUNG = 16  # layers
@@ -23,7 +23,7 @@ class Recent:
     young: tuple[Young, ...] = ()
 
     @classmethod
-    def on(cls, setting: Setting, grid: CellGrid) -> "Recent":
+    def on(cls, setting: PartModel, grid: CellGrid) -> "Recent":
         return cls(setting.ripe_age(grid.cell))
 
     def after(self, segments: Segments, period: float) -> "Recent":
@@ -42,25 +42,27 @@ class Recent:
 class _Scanned(NamedTuple):
     """A layer's lit segments, the build just before them, and what was spread afterwards."""
 
-    before: Build
+    before: BuildCells
     segments: Segments
     period: float
     slabs: tuple[tuple[Section, float], ...] = ()
 
 
-class Site:
+class GrowingPart:
     """For each layer: `spread` it, take its `bed`, and `scan` it.
 
     To try out waits, copy `build`, and let the copy `scan` and `cool`. `temperature` (K) is the
     plate's, and `shape` says how deep every layer is to be kept.
     """
 
-    def __init__(self, setting: Setting, temperature: float, grid: CellGrid, shape: Shape) -> None:
-        self.build, self.shape, self._temperature = Build(setting, grid), shape, temperature
+    def __init__(
+        self, setting: PartModel, temperature: float, grid: CellGrid, shape: Shape
+    ) -> None:
+        self.build, self.shape, self._temperature = BuildCells(setting, grid), shape, temperature
         self.recent = Recent.on(setting, grid)
         self._scanned: tuple[_Scanned, ...] = ()  # one for each layer with young heat
 
-    def copy(self) -> "Site":
+    def copy(self) -> "GrowingPart":
         twin = copy.copy(self)
         twin.build = self.build.copy()
         return twin
@@ -80,7 +82,7 @@ class Site:
             *older, last = self._scanned
             self._scanned = (*older, last._replace(slabs=(*last.slabs, (section, thickness))))
 
-    def start(self) -> Start:
+    def start(self) -> StartField:
         """All heat but the young: the last layers are built again without it."""
         if not self._scanned:
             return self.build.start()
@@ -93,9 +95,9 @@ class Site:
                 build.spread(*slab)
         return build.start()
 
-    def bed(self) -> Bed:
+    def bed(self) -> PowderBed:
         setting, young = self.build.setting, self.recent.young or None
-        return Bed(setting, self._temperature, self.shape, self.start(), young)
+        return PowderBed(setting, self._temperature, self.shape, self.start(), young)
 
     def scan(self, segments: Segments, period: float) -> None:
         """With absorbed segments, until the next layer starts `period` s later."""
