@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from gflux.solver.along.samples import PathSamples
 from gflux.solver.jit.compiled import kernel
-from gflux.solver.rows import DEPTH, END, SIGMA, START, X0, X1, Y0, Y1
-from gflux.solver.segments import Floats
+from gflux.solver.rows import DEPTH, SIGMA, X0, X1, Y0, Y1
+from gflux.solver.segments import Floats, Segments
+from gflux.solver.tracks import is_unbroken
 
 Indices = NDArray[np.int64]
 
@@ -67,7 +68,7 @@ class RowFinder:
     def passes(self, x: Floats, y: Floats, radius: Floats) -> Approaches:
         """Those approaches at which the beam stops coming nearer: one for each time it passes."""
         near, rows = self.approaches(x, y, radius), self.rows
-        joined = (rows[:-1, [X1, Y1, END]] == rows[1:, [X0, Y0, START]]).all(axis=1)
+        joined = is_unbroken(Segments(*rows[:, : SIGMA + 1].T))[1:]
         joined &= (self.length[:-1] > 0) & (self.length[1:] > 0)
         ahead = self.direction[np.minimum(near.row + 1, len(rows) - 1)].T
         goes_nearer = np.append(joined, False)[near.row] & (near.share == 1)

@@ -1,6 +1,5 @@
 """Where and when a layer's path is sampled."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +7,9 @@ from numpy.typing import NDArray
 
 from gflux.solver.beam_shape import ROUND, BeamShape, extent
 from gflux.solver.segments import Floats, Segments
+from gflux.solver.tracks import continues
 
 LEAD = 6.0  # σ ahead of the beam, where the preheat is taken
-_CORNER = math.cos(math.radians(40))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +44,6 @@ class PathSamples:
         margin = self.beside.max()
         x, y = (np.array([at.min() - margin, at.max() + margin]) for at in (self.x, self.y))
         return x, y
-
-
-def continues(lit: Segments) -> NDArray[np.bool_]:
-    """Whether each line goes on from the one before it, with no pause and no corner."""
-    one, other = lit[:-1], lit[1:]
-    along = (one.x1 - one.x0) * (other.x1 - other.x0) + (one.y1 - one.y0) * (other.y1 - other.y0)
-    joined = np.hypot(other.x0 - one.x1, other.y0 - one.y1) < 1e-7
-    joined &= np.abs(other.start - one.end) < 1e-9
-    return np.append(False, joined & (along > _CORNER * one.length * other.length))[: len(lit)]
 
 
 def _runs(lit: Segments, step: float) -> tuple[NDArray[np.intp], Floats, Floats]:

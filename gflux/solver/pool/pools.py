@@ -11,6 +11,7 @@ from gflux.solver.pool.beam_frame import NODE_STEPS, PoolHeat
 from gflux.solver.pool.shape import measure_pools
 from gflux.solver.rows import DEPTH, gaps
 from gflux.solver.segments import Box, Floats, Segments
+from gflux.solver.tracks import is_unbroken
 
 _FEWEST = 400  # samples of a short layer
 # σ between samples, by the path's length in σ
@@ -44,9 +45,7 @@ def pool_samples(segments: Segments) -> PoolSamples:
     step = float(np.interp(travel.sum(), _LENGTHS, _STEPS))
     # Counting along the whole path thins out curves that are made of many short lines.
     counts = np.diff(np.floor(np.cumsum(travel / step) + 0.5), prepend=0).astype(int)
-    goes_on = np.zeros(len(lit), bool)
-    goes_on[:-1] = (lit.end[:-1] == lit.start[1:]) & (lit.x1[:-1] == lit.x0[1:])
-    goes_on[:-1] &= lit.y1[:-1] == lit.y0[1:]
+    goes_on = np.roll(is_unbroken(lit), -1)
     least = np.where(travel > 0, ~goes_on, np.clip(_FEWEST // max(len(lit), 1), 1, 20))
     counts = np.maximum(counts, least)
     row = np.repeat(np.arange(len(lit)), counts)

@@ -7,11 +7,12 @@ import numpy as np
 
 from gflux.case.settings import Optimize
 from gflux.solver.along.columns import along_path
-from gflux.solver.along.samples import PathSamples, continues, path_samples
+from gflux.solver.along.samples import PathSamples, path_samples
 from gflux.solver.evaluate.frames import point_temperatures
 from gflux.solver.evaluate.young_heat import with_young_heat
 from gflux.solver.history.heat import Heat
 from gflux.solver.segments import Flags, Floats, Segments
+from gflux.solver.tracks import continues
 from gflux.tuning.optimize.parameters.sensing import find_hottest
 from gflux.tuning.optimize.parameters.trail import rows_of
 from gflux.tuning.optimize.path.pieces import Indices, Pieces, cut

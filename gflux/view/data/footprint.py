@@ -6,6 +6,7 @@ from scipy.ndimage import distance_transform_edt, label
 from scipy.spatial import KDTree
 
 from gflux.solver.segments import Floats, Segments
+from gflux.solver.tracks import jump_lengths
 
 Mask = NDArray[np.bool_]
 
@@ -141,8 +142,7 @@ def notches(path: Segments, lacking: Floats, x: Floats, y: Floats) -> Mask:
 
 def _along_strokes(path: Segments) -> tuple[Floats, Floats]:
     """From each row's start, the length (m) of unbroken track behind it and ahead of it."""
-    gap = np.hypot(path.x0[1:] - path.x1[:-1], path.y0[1:] - path.y1[:-1])
-    opens = np.append(True, gap > path.sigma[1:] / 100)
+    opens = jump_lengths(path) > path.sigma / 100
     reached, stroke = np.append(0, path.length.cumsum()), opens.cumsum() - 1
     edges = reached[np.append(np.flatnonzero(opens), len(path))]
     return reached[:-1] - edges[stroke], edges[stroke + 1] - reached[:-1]

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from gflux.case.settings import Optimize
 from gflux.errors import InputError
-from gflux.solver.along.samples import continues
 from gflux.solver.segments import Floats, Segments
+from gflux.solver.tracks import continues
 
 Indices = NDArray[np.int64]
 

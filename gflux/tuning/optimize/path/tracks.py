@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gflux.solver.along.samples import continues
 from gflux.solver.segments import Flags, Floats, Segments
+from gflux.solver.tracks import continues
 from gflux.tuning.optimize.path.pieces import Indices
 
 TOUCHING = 1e-7  # m
