@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gflux.solver.jit.compiled import kernel, lean
+from gflux.solver.jit.compiled import kernel, subkernel
 from gflux.solver.segments import Box, Floats, Singles
 
 
@@ -191,7 +191,7 @@ def _fill_points(background: PackedBackground, points: Floats, out: Floats) -> N
             out[row, n] = found[row]
 
 
-@lean
+@subkernel
 def background_at(
     background: PackedBackground, x: float, y: float, z: float, time: float
 ) -> tuple[float, float, float, float, float]:
@@ -231,7 +231,7 @@ def background_at(
     return value, by_x, by_y, by_z, by_time
 
 
-@lean
+@subkernel
 def cell_of(nodes: Floats, first: int, stop: int, point: float) -> tuple[int, float, float]:
     """The cell of nodes[first:stop] that holds `point`, the share of it, and that share's slope."""
     low, high = first, stop - 1

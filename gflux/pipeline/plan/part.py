@@ -15,8 +15,8 @@ from gflux.pipeline.execute.workers import Workers
 from gflux.pipeline.plan.overview import Overview
 from gflux.pipeline.plan.sections import POWDER, Source
 from gflux.solver.part.build import build_grid
+from gflux.solver.part.cells.conduction import SPLIT
 from gflux.solver.part.cells.grid import CellGrid
-from gflux.solver.part.cells.march import SPLIT
 from gflux.solver.part.geometry.sections import Section, pitch_for
 from gflux.solver.part.geometry.shape import Shape, box_around
 from gflux.solver.part.geometry.widths import TrackWidths

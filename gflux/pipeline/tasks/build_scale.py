@@ -34,7 +34,7 @@ def build_scale(plan: Plan, files: Files, workers: Workers) -> dict[str, float]:
     and `part_resolution`.
     """
     assert plan.part is not None
-    rises = _Pass(plan, files).finish()
+    rises = _BuildScale(plan, files).finish()
     listed = plan.outputs.listed_layers
     for name, column in zip(INTERLAYER, rises[listed, 0].T, strict=True):
         Appender(files, plan.arrays[name]).append(plan.case.material.initial_temperature + column)
@@ -63,7 +63,7 @@ def _error_jobs(plan: Plan) -> Iterator[Job]:
             yield Job(partial(layer_error, bed, plan.overview.absorbed(index)))
 
 
-class _Pass:
+class _BuildScale:
     """Steps the build, and one of cells twice as wide beside it, from where it was last saved."""
 
     def __init__(self, plan: Plan, files: Files) -> None:

@@ -112,7 +112,7 @@ class _Columns:
         for window in made:
             own = window.members[window.members >= first] - first
             found = window.do(model.rule, partial(search_passes, table[own], self._melting))
-            temperatures[own] = found[:, search.DEPTH]
+            temperatures[own] = found[:, search.TEMPERATURE]
         return temperatures
 
     def _table(self, passes: Passes) -> Floats:

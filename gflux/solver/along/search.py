@@ -14,7 +14,7 @@ import numpy as np
 
 from gflux.solver.along.windows import LocalHeat, temperature_at
 from gflux.solver.evaluate.old_heat import to_column, to_line
-from gflux.solver.jit.compiled import kernel, lean
+from gflux.solver.jit.compiled import kernel, subkernel
 from gflux.solver.segments import Floats
 
 # Columns of a pass: its column's place, when and how far off the beam is nearest, how long it takes
@@ -25,6 +25,7 @@ SURFACE = -1  # as a kind, asks for the surface's temperature in place of a dept
 # Columns of a result. NEARNESS is the peak at the depth reached, as a share of the melting rise.
 # CUT_OFF is 1 if the melt left the window, in time or in depth.
 DEPTH, NEARNESS, CUT_OFF = range(3)
+TEMPERATURE = DEPTH  # what is found for a pass without a window of time
 NEAR = 0.93
 
 _TOP = 1e-7  # m; what melts less than this has not melted
@@ -55,7 +56,7 @@ def search_passes(passes: Floats, melting: Melting, heat: LocalHeat) -> Floats:
         one = passes[n]
         kind = int(one[KIND])
         if kind == SURFACE:
-            found[n, DEPTH] = temperature_at(heat, one[X], one[Y], 0.0, one[TIME])[0]
+            found[n, TEMPERATURE] = temperature_at(heat, one[X], one[Y], 0.0, one[TIME])[0]
             continue
         found[n, DEPTH] = one[KNOWN]
         peak_time = -math.inf
@@ -74,20 +75,20 @@ def search_passes(passes: Floats, melting: Melting, heat: LocalHeat) -> Floats:
     return found
 
 
-@lean
+@subkernel
 def usual_lag(one: Floats, depth: float, diffusivity: float) -> float:
     """About how long after the pass a point peaks: as beside a line of heat, put in by then."""
     arrival = (depth * depth + one[DISTANCE] * one[DISTANCE]) / (4 * diffusivity)
     return _beam_lag(one, diffusivity) + arrival
 
 
-@lean
+@subkernel
 def _beam_lag(one: Floats, diffusivity: float) -> float:
     """About how long after the pass (s) what lies in the beam itself peaks."""
     return 0.7 * min(one[CROSSING], one[SIGMA] ** 2 / (2 * diffusivity))
 
 
-@lean
+@subkernel
 def _follow_another(
     heat: LocalHeat, one: Floats, melting: Melting, known_time: float, found: Floats
 ) -> float:
@@ -134,13 +135,13 @@ def _follow_another(
         before, here, slope = here, after, next_slope
 
 
-@lean
+@subkernel
 def _margin(depth: float) -> float:
     """The error (m) that is promised."""
     return max(1e-6, 0.01 * depth)
 
 
-@lean
+@subkernel
 def _follow(
     heat: LocalHeat, one: Floats, melting: Melting, depth: float, lag_share: float, found: Floats
 ) -> float:
@@ -182,7 +183,7 @@ def _follow(
     return time
 
 
-@lean
+@subkernel
 def _hottest(
     heat: LocalHeat, one: Floats, melting: Melting, depth: float, lag: float, must_melt: bool
 ) -> tuple[float, float, float]:

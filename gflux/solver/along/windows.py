@@ -12,7 +12,7 @@ from gflux.solver.background import PackedBackground, background_at
 from gflux.solver.evaluate.old_heat import OldHeat, as_series, nodes_for, old_at, old_rise
 from gflux.solver.evaluate.young_heat import YoungHeat, with_young_heat, young_at
 from gflux.solver.history.heat import Heat
-from gflux.solver.jit.compiled import lean
+from gflux.solver.jit.compiled import subkernel
 from gflux.solver.numerics.nodes import chebyshev
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.segments import Floats
@@ -33,7 +33,7 @@ class LocalHeat(NamedTuple):
     background: PackedBackground
 
 
-@lean
+@subkernel
 def temperature_at(
     heat: LocalHeat, x: float, y: float, z: float, time: float
 ) -> tuple[float, float]:

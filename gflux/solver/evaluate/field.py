@@ -17,13 +17,13 @@ from gflux.solver.history.packed import (
     PackedHeat,
     merged_until,
 )
-from gflux.solver.jit.compiled import inlined, inner, kernel
+from gflux.solver.jit.compiled import allocating_subkernel, kernel, spliced_subkernel
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.quadrature.puffs import emit, shallowest_depth
 from gflux.solver.segments import Floats
 
 
-@inlined
+@spliced_subkernel
 def add_heat(
     packed: PackedHeat,
     rule: QuadratureRule,
@@ -59,7 +59,7 @@ def add_on_grids(
         )
 
 
-@inner
+@allocating_subkernel
 def add_patches(
     packed: PackedHeat,
     rule: QuadratureRule,
@@ -103,7 +103,7 @@ def add_patches(
         add_flat(np.dot(stacked, right), out)
 
 
-@inner
+@allocating_subkernel
 def _window(
     patch: Floats, axis: int, variance: float, reach: float, points: Floats, walls: Floats
 ) -> tuple[int, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gflux.solver.evaluate.mirrors import FAR, between_walls, folded, image_of
-from gflux.solver.jit.compiled import decay, inner
+from gflux.solver.jit.compiled import allocating_subkernel, decay
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.quadrature.puffs import DEPTH_VARIANCE, VARIANCE, WEIGHT, X, Y, Z
 from gflux.solver.segments import Floats
@@ -18,7 +18,7 @@ _BATCH = 512  # puffs in one product: keeps the factors in cache and float32 sum
 _LANES = 8
 
 
-@inner
+@allocating_subkernel
 def axis_factors(
     centres: Floats, sharpness: Floats, points: Floats, low: float, high: float, out: Reals
 ) -> None:
@@ -49,7 +49,7 @@ def axis_factors(
                 out[i, n] = value if value > 1e-10 or out.itemsize == 8 else 0.0
 
 
-@inner
+@allocating_subkernel
 def add_puffs(
     puffs: Floats, rule: QuadratureRule, walls: Floats, x: Floats, y: Floats, z: Floats, out: Floats
 ) -> None:
@@ -84,7 +84,7 @@ def add_puffs(
             count, peaks = 0, 0.0
 
 
-@inner
+@allocating_subkernel
 def _add_product(
     near: Floats,
     count: int,
@@ -121,7 +121,7 @@ def _add_product(
     add_flat(np.dot(left, right), out)
 
 
-@inner
+@allocating_subkernel
 def add_flat(values: Reals, out: Floats) -> None:
     """Add a contiguous array of any shape to the flat `out`."""
     flat = values.ravel()

@@ -2,19 +2,19 @@
 
 import math
 
-from gflux.solver.jit.compiled import inner, lean, tiny
+from gflux.solver.jit.compiled import allocating_subkernel, inlined_subkernel, subkernel
 from gflux.solver.segments import Floats, Singles
 
 FAR = 60.0  # exp(−FAR) is nothing, even in float64
 
 
-@lean
+@subkernel
 def image_count(low: float, high: float, margin: float) -> int:
     """How many images of a point between two walls may come within `margin` of them."""
     return 3 + 2 * int(margin / (high - low))
 
 
-@lean
+@subkernel
 def image_of(number: int, low: float, high: float) -> tuple[float, float]:
     """The sign and the shift that take a point to an image; 0 is the point itself.
 
@@ -25,7 +25,7 @@ def image_of(number: int, low: float, high: float) -> tuple[float, float]:
     return (-1.0, 2 * (high if upward else low) + beyond) if turns % 2 else (1.0, beyond)
 
 
-@tiny
+@inlined_subkernel
 def folded(point: float, low: float, high: float) -> float:
     """The image of a point that lies between the walls. A wide beam reaches beyond them."""
     if low <= point <= high:
@@ -35,7 +35,7 @@ def folded(point: float, low: float, high: float) -> float:
     return high - abs((point - low) % (2 * (high - low)) - (high - low))
 
 
-@lean
+@subkernel
 def add_images(
     puffs: Floats | Singles,
     count: int,
@@ -66,7 +66,7 @@ def add_images(
     return count
 
 
-@inner
+@allocating_subkernel
 def between_walls(point: float, centre: float, sharp: float, low: float, high: float) -> float:
     """exp(−sharp (point − centre)²), with all its images in two walls."""
     gap, total = high - low, 0.0

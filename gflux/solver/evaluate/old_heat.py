@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from gflux.solver.evaluate.field import add_on_grids
 from gflux.solver.history.heat import Heat
-from gflux.solver.jit.compiled import lean
+from gflux.solver.jit.compiled import subkernel
 from gflux.solver.jit.lanes import WIDTH, filled, load, spread, store, whole_lanes
 from gflux.solver.numerics.nodes import chebyshev, distant_nodes, gaussian_nodes
 from gflux.solver.segments import Floats, Singles
@@ -73,7 +73,7 @@ def _to_terms(count: int) -> Floats:
     return np.asarray(np.linalg.inv(chebvander(2 * chebyshev(count) - 1, count - 1)), float)
 
 
-@lean
+@subkernel
 def _fill_basis(old: OldHeat, axis: int, point: float) -> None:
     scale = 2 / (old.ends[axis, 1] - old.ends[axis, 0])
     u = min(max(scale * (point - old.ends[axis, 0]) - 1, -1.0), 1.0)
@@ -84,7 +84,7 @@ def _fill_basis(old: OldHeat, axis: int, point: float) -> None:
         before, value = value, 2 * u * value - before
 
 
-@lean
+@subkernel
 def to_line(old: OldHeat, y: float) -> None:
     """The first stage of the sum."""
     _fill_basis(old, _Y, y)
@@ -98,7 +98,7 @@ def to_line(old: OldHeat, y: float) -> None:
         store(old.lines, (1, first), slope)
 
 
-@lean
+@subkernel
 def to_column(old: OldHeat, x: float) -> None:
     """The second stage, on the last line."""
     _fill_basis(old, _X, x)
@@ -114,7 +114,7 @@ def to_column(old: OldHeat, x: float) -> None:
         store(old.columns, (2, first), by_y)
 
 
-@lean
+@subkernel
 def old_at(old: OldHeat, z: float, time: float) -> tuple[float, float, float, float]:
     """The rise (K) and its gradient (K/m), in the last column."""
     _fill_basis(old, _Z, z)

@@ -8,13 +8,13 @@ import math
 from typing import NamedTuple
 
 from gflux.solver.beam_shape import BeamShape, finest
-from gflux.solver.jit.compiled import lean, tiny
+from gflux.solver.jit.compiled import inlined_subkernel, subkernel
 from gflux.solver.jit.lanes import (
     BAND,
     WIDTH,
     empty_band,
+    exp2_minus,
     filled,
-    halved,
     load,
     plus_outer,
     spread,
@@ -41,14 +41,14 @@ class Plane(NamedTuple):
     sums: Singles  # (puff, y · x), over the peak of the round puff; empty if `is_separable`
 
 
-@tiny
+@inlined_subkernel
 def is_separable(shape: BeamShape) -> bool:
     """Whether each puff is one factor in x times one in y, and so needs no plane of its own."""
     is_upright = not shape.follows and abs(math.sin(2 * shape.angle)) < 1e-9
     return shape.share == 0 and (shape.aspect == 1 or is_upright)
 
 
-@lean
+@subkernel
 def give_shape(
     plane: Plane,
     puffs: Singles,
@@ -91,7 +91,7 @@ def give_shape(
             _add_tilted(plane, x, y, (math.sqrt(sharp), tilt, HALVINGS / in_y), spot, n)
 
 
-@tiny
+@inlined_subkernel
 def _pair(
     points: Singles, at: float, apart: float, sharp: float, weight: float, out: Singles, term: int
 ) -> None:
@@ -100,14 +100,14 @@ def _pair(
         bells = filled(0.0)
         for image in range(len(points)):
             offset = load(points, (image, i)) - (at + apart)
-            bells += halved(sharp * offset * offset)
+            bells += exp2_minus(sharp * offset * offset)
             if apart != 0:
                 offset += 2 * apart
-                bells += halved(sharp * offset * offset)
+                bells += exp2_minus(sharp * offset * offset)
         store(out, (term, i), weight * bells)
 
 
-@tiny
+@inlined_subkernel
 def _sum_terms(plane: Plane, terms: int, n: int) -> None:
     width = plane.along.shape[1]
     for j in range(0, plane.across.shape[1], BAND):
@@ -118,7 +118,7 @@ def _sum_terms(plane: Plane, terms: int, n: int) -> None:
             store_band(plane.sums, (n, j * width + i), width, band)
 
 
-@tiny
+@inlined_subkernel
 def _add_tilted(
     plane: Plane, x: float, y: float, form: tuple[float, float, float], peak: float, n: int
 ) -> None:
@@ -134,5 +134,5 @@ def _add_tilted(
                 along = a * (load(plane.x, (column, i)) - x)
                 for j in range(room.shape[1]):
                     offset, at = along - spread(room, (0, j)), (n, j * width + i)
-                    bell = halved(offset * offset + spread(room, (1, j)))
+                    bell = exp2_minus(offset * offset + spread(room, (1, j)))
                     store(plane.sums, at, load(plane.sums, at) + peak * bell)

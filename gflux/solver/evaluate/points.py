@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from gflux.solver.evaluate.mirrors import add_images
-from gflux.solver.jit.compiled import lean, tiny
-from gflux.solver.jit.lanes import WIDTH, Lanes, filled, halved, load, root, store, total, where
+from gflux.solver.jit.compiled import inlined_subkernel, subkernel
+from gflux.solver.jit.lanes import WIDTH, Lanes, exp2_minus, filled, load, root, store, total, where
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.quadrature.panels import (
     HALVINGS,
@@ -35,7 +35,7 @@ def new_cloud(puffs: int) -> Singles:
     return np.zeros((AGE + 1, WIDTH * (puffs // WIDTH + 2 | 1)), np.float32)
 
 
-@lean
+@subkernel
 def gather(
     rows: Floats,
     rule: QuadratureRule,
@@ -88,12 +88,12 @@ def gather(
     return count
 
 
-@tiny
+@inlined_subkernel
 def fits(cloud: Singles, count: int) -> bool:
     return count <= cloud.shape[1] - WIDTH
 
 
-@tiny
+@inlined_subkernel
 def bells(
     cloud: Singles, first: int, x: float, y: float, z: float, spread: float
 ) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]:
@@ -111,11 +111,11 @@ def bells(
     shallow = 1 / (load(cloud, (DEPTH_VARIANCE, first)) + spread)
     by_x, by_y, by_z = narrow * dx, narrow * dy, shallow * dz
     halvings = HALVINGS * (by_x * dx + by_y * dy + by_z * dz)
-    heat = load(cloud, (WEIGHT, first)) * narrow * root(shallow) * halved(halvings)
+    heat = load(cloud, (WEIGHT, first)) * narrow * root(shallow) * exp2_minus(halvings)
     return where(halvings < 42, heat, 0.0), by_x, by_y, by_z, narrow, shallow
 
 
-@lean
+@subkernel
 def sum_cloud(cloud: Singles, count: int, x: float, y: float, z: float, spread: float) -> Sum:
     """At a point in m from the origin, once variances have grown by `spread` (m²)."""
     rise = along = across = down = filled(0.0)

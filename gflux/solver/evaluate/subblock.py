@@ -24,13 +24,13 @@ from gflux.solver.evaluate.planes import (
     give_shape,
     is_separable,
 )
-from gflux.solver.jit.compiled import inner, lean
+from gflux.solver.jit.compiled import allocating_subkernel, subkernel
 from gflux.solver.jit.lanes import (
     BAND,
     WIDTH,
     empty_band,
+    exp2_minus,
     filled,
-    halved,
     load,
     plus_outer,
     plus_rows,
@@ -55,7 +55,7 @@ from gflux.solver.segments import Box, Flags, Floats, Singles
 Axes = tuple[Floats, Floats, Floats]  # x, y, z
 
 _BATCH = 128  # puffs whose factors fit the first-level cache
-_FAINT = 2.0**-40  # K; see `halved`
+_FAINT = 2.0**-40  # K; see `exp2_minus`
 
 
 class Subblock(NamedTuple):
@@ -74,7 +74,7 @@ class Subblock(NamedTuple):
     down: Singles
 
 
-@inner
+@allocating_subkernel
 def new_subblock(
     rows: Floats, rule: QuadratureRule, walls: Floats, axes: Axes, widest: float
 ) -> Subblock:
@@ -100,7 +100,7 @@ def new_subblock(
     )
 
 
-@inner
+@allocating_subkernel
 def aligned(rows: int, columns: int) -> Singles:
     """Zeros, whose lanes do not straddle cache lines."""
     room = np.zeros(rows * columns + WIDTH, np.float32)
@@ -108,13 +108,13 @@ def aligned(rows: int, columns: int) -> Singles:
     return room[first : first + rows * columns].reshape((rows, columns))
 
 
-@inner
+@allocating_subkernel
 def all_bands(values: Singles) -> Flags:
     """An `awake` that leaves out nothing of `values` (time, point)."""
     return np.ones(values.shape[1] // WIDTH, np.bool_)
 
 
-@inner
+@allocating_subkernel
 def _mirrored(points: Floats, centre: float, low: float, high: float, margin: float) -> Singles:
     """Ascending points and their images within `margin` of the walls, as `Subblock` holds them."""
     out, count = np.empty((image_count(low, high, margin), len(points) + 1), np.float32), 0
@@ -130,7 +130,7 @@ def _mirrored(points: Floats, centre: float, low: float, high: float, margin: fl
     return out[:count]
 
 
-@lean
+@subkernel
 def sum_on_subblock(
     subblock: Subblock,
     young: tuple[Floats, QuadratureRule, float, float],
@@ -181,7 +181,7 @@ def sum_on_subblock(
         _add_batch(subblock, awake, count, begun, blend, settled, frame, out)
 
 
-@lean
+@subkernel
 def _add_batch(
     subblock: Subblock,
     awake: Flags,
@@ -216,7 +216,7 @@ def _add_batch(
                 store_band(out, (frame, at), width, band)
 
 
-@lean
+@subkernel
 def _plane_factors(puffs: Singles, axis: int, count: int, points: Singles, out: Singles) -> None:
     """Shape (puff, point)."""
     sharpness = X_SHARPNESS + axis
@@ -224,17 +224,17 @@ def _plane_factors(puffs: Singles, axis: int, count: int, points: Singles, out: 
         here = load(points, (0, i))
         for n in range(count):
             offset = here - spread(puffs, (axis, n))
-            store(out, (n, i), halved(spread(puffs, (sharpness, n)) * offset * offset))
+            store(out, (n, i), exp2_minus(spread(puffs, (sharpness, n)) * offset * offset))
         for image in range(1, len(points)):
             here = load(points, (image, i))
             for n in range(count):
                 if puffs[sharpness, n] * points[image, -1] < 42:
                     offset = here - spread(puffs, (axis, n))
-                    bell = halved(spread(puffs, (sharpness, n)) * offset * offset)
+                    bell = exp2_minus(spread(puffs, (sharpness, n)) * offset * offset)
                     store(out, (n, i), load(out, (n, i)) + bell)
 
 
-@lean
+@subkernel
 def _depth_factors(puffs: Singles, count: int, points: Singles, out: Singles) -> None:
     """Shape (point, puff), times the puffs' peaks."""
     for n in range(0, count, WIDTH):
@@ -243,6 +243,6 @@ def _depth_factors(puffs: Singles, count: int, points: Singles, out: Singles) ->
             bells = filled(0.0)
             for image in range(len(points)):
                 offset = spread(points, (image, k)) - centres
-                bells += halved(sharpness * offset * offset)
+                bells += exp2_minus(sharpness * offset * offset)
             peaks = bells * load(puffs, (PEAK, n))
             store(out, (k, n), where(peaks > _FAINT, peaks, 0.0))

@@ -12,7 +12,7 @@ import numpy as np
 
 from gflux.solver.evaluate.points import Sum, fits, gather, new_cloud, sum_cloud
 from gflux.solver.history.heat import Heat
-from gflux.solver.jit.compiled import lean
+from gflux.solver.jit.compiled import subkernel
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.segments import Floats, Singles
 
@@ -54,7 +54,7 @@ def with_young_heat(
         room = 2 * int(state[_MOST])
 
 
-@lean
+@subkernel
 def young_at(young: YoungHeat, x: float, y: float, z: float, time: float) -> Sum:
     """The rise and its gradient at a point (m) and a moment (s)."""
     rows, rule, walls, cut, lasts, radius, shared, newest, state = young

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gflux.solver.history.pyramid import ScheduledPatch
-from gflux.solver.jit.compiled import lean
+from gflux.solver.jit.compiled import subkernel
 from gflux.solver.segments import Floats
 
 # Columns of the table of patches. OFFSET is where a patch's planes, then its profiles, start.
@@ -37,7 +37,7 @@ def pack(patches: Sequence[ScheduledPatch]) -> tuple[Floats, Floats]:
     return table, np.concatenate(weights)
 
 
-@lean
+@subkernel
 def merged_until(packed: PackedHeat, time: float, until: float) -> tuple[float, float]:
     """The tick to use at `time` for the heat put in before `until`, and where raw rows begin."""
     if packed.slab == math.inf:

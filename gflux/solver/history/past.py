@@ -61,14 +61,14 @@ def _retire(rows: Floats, model: Model) -> Past:
 def _merged_by_age(patches: list[Patch], model: Model) -> tuple[Patch, ...]:
     """Merge neighbours that together span less time than has passed since."""
 
-    def ripe(patch: Patch) -> bool:
+    def is_old_enough(patch: Patch) -> bool:
         # Waiting until the age has doubled keeps lattices coarse and the chain of merges short.
         return patch.time - patch.newest <= 0.3 * -patch.newest
 
     groups: list[list[Patch]] = []
     for patch in patches:
         close = groups and patch.newest - groups[-1][0].oldest <= -patch.newest
-        if close and ripe(patch) and ripe(groups[-1][-1]):
+        if close and is_old_enough(patch) and is_old_enough(groups[-1][-1]):
             groups[-1].append(patch)
         else:
             groups.append([patch])

@@ -61,18 +61,21 @@ def _compiler_on() -> Iterator[None]:
                 gc.enable()
 
 
-def inner(function: Function) -> Function:
-    """Compile a function that only other compiled ones call, which is quicker to build."""
-    return _callee(function, _nrt=True, forceinline=False)
+def subkernel(function: Function) -> Function:
+    """Compile a function that only compiled code calls, which is quicker to build than a kernel.
 
-
-def lean(function: Function) -> Function:
-    """Like `inner`, for a function that allocates nothing: it counts no references either."""
+    It counts no references, so it cannot allocate arrays.
+    """
     return _callee(function, _nrt=False, forceinline=False)
 
 
-def tiny(function: Function) -> Function:
-    """Like `lean`, for a step of an innermost loop: it is always compiled into its caller."""
+def allocating_subkernel(function: Function) -> Function:
+    """A `subkernel` that may allocate arrays, at the cost of counting references."""
+    return _callee(function, _nrt=True, forceinline=False)
+
+
+def inlined_subkernel(function: Function) -> Function:
+    """A `subkernel` for a step of an innermost loop: LLVM always inlines it."""
     return _callee(function, _nrt=False, forceinline=True)
 
 
@@ -84,8 +87,11 @@ def _callee(function: Function, **options: bool) -> Function:
     return cast(Function, compiled)
 
 
-def inlined(function: Function) -> Function:
-    """Like `inner`, for a link in a long chain of calls: every link compiles the rest anew."""
+def spliced_subkernel(function: Function) -> Function:
+    """A function whose code numba splices into its caller's, before either is compiled.
+
+    It is for a link in a long chain of calls, where every link would compile the rest anew.
+    """
     return cast(Function, _jit(function, inline="always"))
 
 

@@ -126,7 +126,7 @@ def log2(lanes: Lanes) -> Lanes:
     """Of positive numbers, to 2e-5."""
 
 
-def halved(times: Lanes) -> Lanes:
+def exp2_minus(times: Lanes) -> Lanes:
     """2^−times, but no less than 2^−42: a product of three must not be a slow denormal."""
 
 
@@ -162,7 +162,7 @@ def _log2(builder: Any, lanes: Any) -> Any:
     return _fused(builder, ratio, rest, builder.sitofp(exponent, _REALS))
 
 
-def _halved(builder: Any, times: Any) -> Any:
+def _exp2_minus(builder: Any, times: Any) -> Any:
     times = _choice("<")(builder, times, _REALS(42.0))
     # Adding 1.5 · 2²³ rounds to a whole number, and leaves it in the lowest bits.
     shifted = builder.fsub(_REALS(1.5 * 2**23), times)
@@ -182,7 +182,7 @@ _define(max, _LANES, _choice(">"), _LANES, _LANES)
 _define(abs, _LANES, lambda b, a: _call(b, "fabs.v16f32", _REALS, a), _LANES)
 _define(root, _LANES, lambda b, a: _call(b, "sqrt.v16f32", _REALS, a), _LANES)
 _define(log2, _LANES, _log2, _LANES)
-_define(halved, _LANES, _halved, _LANES)
+_define(exp2_minus, _LANES, _exp2_minus, _LANES)
 _define(operator.and_, _MASK, ir.IRBuilder.and_, _MASK, _MASK)
 _define(operator.or_, _MASK, ir.IRBuilder.or_, _MASK, _MASK)
 _define(where, _LANES, ir.IRBuilder.select, _MASK, _LANES, _LANES)

@@ -15,7 +15,6 @@ from gflux.solver.jit.lanes import WIDTH, whole_lanes
 from gflux.solver.maps.bricks import bricks_on_subblocks
 from gflux.solver.maps.ceilings import Ceilings
 from gflux.solver.maps.epochs import NEAR, Epoch, OldHeatByEpoch, clearances, epochs, last_peak
-from gflux.solver.maps.march import MOST_RETRIES, EpochHeat, Subblocks, march
 from gflux.solver.maps.probes import add_old, put_young
 from gflux.solver.maps.seeds import seed_peaks
 from gflux.solver.maps.steps import (
@@ -27,6 +26,7 @@ from gflux.solver.maps.steps import (
     TIME_ABOVE,
     Goal,
 )
+from gflux.solver.maps.time_march import MOST_RETRIES, EpochHeat, Subblocks, march
 from gflux.solver.numerics.interpolation import lagrange
 from gflux.solver.numerics.nodes import chebyshev
 from gflux.solver.quadrature.model import QuadratureRule

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gflux.solver.background import PackedBackground, cell_of
-from gflux.solver.jit.compiled import inner, kernel, lean
+from gflux.solver.jit.compiled import allocating_subkernel, kernel, subkernel
 from gflux.solver.segments import Floats, Singles
 
 Indices = NDArray[np.intp]
 
 
-@lean
+@subkernel
 def _nodes_around(
     background: PackedBackground, brick: int, axis: int, low: float, high: float
 ) -> tuple[int, int]:
@@ -25,7 +25,7 @@ def _nodes_around(
     return cell_of(nodes, first, stop, low)[0], cell_of(nodes, first, stop, high)[0] + 2
 
 
-@lean
+@subkernel
 def _line(background: PackedBackground, brick: int, m: int, k: int, j: int) -> int:
     """Where in `values` a line along x starts."""
     at = background.layout[brick]
@@ -71,7 +71,7 @@ def bricks_on_subblocks(
     return firsts, knots[: firsts[-1]], values
 
 
-@lean
+@subkernel
 def _meets(
     background: PackedBackground, brick: int, x: Floats, y: Floats, start: float, end: float
 ) -> bool:
@@ -82,7 +82,7 @@ def _meets(
     )
 
 
-@lean
+@subkernel
 def _fill_knots(
     background: PackedBackground, x: Floats, y: Floats, start: float, end: float, knots: Floats
 ) -> int:
@@ -103,7 +103,7 @@ def _fill_knots(
     return count
 
 
-@inner
+@allocating_subkernel
 def _add_brick(
     background: PackedBackground,
     brick: int,

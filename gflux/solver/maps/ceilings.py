@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gflux.solver.beam_shape import finest, widest
 from gflux.solver.history.heat import Heat
-from gflux.solver.jit.compiled import kernel, lean
+from gflux.solver.jit.compiled import kernel, subkernel
 from gflux.solver.maps.bricks import highest_bricks
 from gflux.solver.maps.epochs import Epoch, OldHeatByEpoch, clearances
 from gflux.solver.maps.passes import distance_to, row_speed
@@ -190,7 +190,7 @@ def _young_ceilings(
     return spread
 
 
-@lean
+@subkernel
 def _beams_at(rows: Floats, time: float) -> int:
     first, last = rows_between(rows, time, time)
     count = 0
@@ -199,7 +199,7 @@ def _beams_at(rows: Floats, time: float) -> int:
     return max(count, 1)
 
 
-@lean
+@subkernel
 def _image_factor(walls: Floats, variance: float) -> float:
     """How much walls and a bottom can raise a puff of this variance."""
     width = math.sqrt(2 * math.pi * variance)

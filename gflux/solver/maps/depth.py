@@ -6,7 +6,7 @@ the best two of those moments further.
 
 import numpy as np
 
-from gflux.solver.jit.compiled import lean, tiny
+from gflux.solver.jit.compiled import inlined_subkernel, subkernel
 from gflux.solver.jit.lanes import (
     WIDTH,
     Lanes,
@@ -39,7 +39,7 @@ _TO_STEPS = from_nodes(NODES, np.linspace(0, 1, WIDTH))
 _CLOSE = 0.92  # a melt that is less deep than this share of the deepest is no rival
 
 
-@lean
+@subkernel
 def deepen(
     values: Singles, clock: Clock, marks: Marks, goal: Goal, z: Floats, state: Floats
 ) -> None:
@@ -60,7 +60,7 @@ def deepen(
                 marks.depths[column] = state[DEEPEST, column]
 
 
-@tiny
+@inlined_subkernel
 def _may_be_deepest(marks: Marks, goal: Goal, z: Floats, level: int, first: int) -> int:
     """A mask of the columns from `first` on whose melt, which ends below `level`, may count."""
     columns = len(marks.peaks) // len(z)
@@ -74,7 +74,7 @@ def _may_be_deepest(marks: Marks, goal: Goal, z: Floats, level: int, first: int)
     return bits(reaches & (load(marks.peaks, below) <= goal.liquidus + goal.tolerance))
 
 
-@tiny
+@inlined_subkernel
 def _rank(state: Floats, column: int, clock: Clock, at: float, depth: float) -> None:
     known, time = state[DEEPEST, column], time_at(clock, at)
     if depth > known:
@@ -86,7 +86,7 @@ def _rank(state: Floats, column: int, clock: Clock, at: float, depth: float) -> 
         state[RIVAL, column], state[RIVAL_AT, column] = depth, time
 
 
-@lean
+@subkernel
 def _deepest_moment(
     values: Singles, samples: Singles, goal: Goal, z: Floats, level: int, column: int
 ) -> tuple[float, float]:
@@ -127,7 +127,7 @@ def _deepest_moment(
     return at / (WIDTH - 1), depth
 
 
-@tiny
+@inlined_subkernel
 def _log_rise(values: Singles, point: int, goal: Goal) -> Lanes:
     """At even steps through the step; 0 at the liquidus."""
     rise = filled(0.0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gflux.solver.beam_shape import BeamShape, extent, finest
-from gflux.solver.jit.compiled import inner, lean
+from gflux.solver.jit.compiled import allocating_subkernel, subkernel
 from gflux.solver.maps.epochs import Epoch
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.quadrature.panels import rows_between, within_box
@@ -22,13 +22,13 @@ _SLIGHT = 0.05  # σ by which a bend takes the beam off its course; more counts 
 _PACES_PER_STEP = 5.5
 
 
-@lean
+@subkernel
 def row_speed(rows: Floats, row: int) -> float:
     length = math.hypot(rows[row, X1] - rows[row, X0], rows[row, Y1] - rows[row, Y0])
     return length / (rows[row, END] - rows[row, START])
 
 
-@lean
+@subkernel
 def _continues(rows: Floats, row: int, shape: BeamShape) -> bool:
     """Whether the flux goes on from the row before, with no more than a slight bend."""
     if row <= 0 or row >= len(rows) or rows[row - 1, END] != rows[row, START]:
@@ -49,13 +49,13 @@ def _continues(rows: Floats, row: int, shape: BeamShape) -> bool:
     return math.hypot(dx, dy) * min(min(before, after), sigma / speed) < _SLIGHT * sigma
 
 
-@lean
+@subkernel
 def distance_to(box: Box, x: float, y: float) -> float:
     dx, dy = max(box[0] - x, x - box[1], 0.0), max(box[2] - y, y - box[3], 0.0)
     return math.sqrt(dx * dx + dy * dy)
 
 
-@inner
+@allocating_subkernel
 def passes_by(rows: Floats, rule: QuadratureRule, points: Box, epoch: Epoch) -> Floats:
     """The rows after an epoch's cut that change the temperature of `points` faster than it lasts.
 
@@ -102,7 +102,7 @@ def passes_by(rows: Floats, rule: QuadratureRule, points: Box, epoch: Epoch) -> 
     return passes[:count]
 
 
-@lean
+@subkernel
 def bends_between(passes: Floats, start: float, end: float) -> bool:
     """Whether the beam may change its velocity nearby, from shortly before `start` on."""
     bends = False
@@ -111,7 +111,7 @@ def bends_between(passes: Floats, start: float, end: float) -> bool:
     return bends
 
 
-@lean
+@subkernel
 def next_arrival(passes: Floats, after: float, lag: float) -> float:
     """When, `after` a time, a pass's heat is next well on its way to a depth that takes `lag` s."""
     first = math.inf
@@ -122,7 +122,7 @@ def next_arrival(passes: Floats, after: float, lag: float) -> float:
     return first
 
 
-@lean
+@subkernel
 def longest_step(passes: Floats, now: float) -> tuple[float, float, float]:
     """The longest step from `now` that sees every pass, the next jump, and the last one."""
     length, jump, anchor = math.inf, math.inf, -math.inf

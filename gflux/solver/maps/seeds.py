@@ -7,9 +7,9 @@ import numpy as np
 from gflux.solver.beam_shape import extent, finest
 from gflux.solver.evaluate.subblock import aligned, all_bands, new_subblock, sum_on_subblock
 from gflux.solver.jit.compiled import kernel
-from gflux.solver.maps.march import Subblocks
 from gflux.solver.maps.passes import row_speed
 from gflux.solver.maps.steps import PEAK
+from gflux.solver.maps.time_march import Subblocks
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.quadrature.panels import within_box
 from gflux.solver.rows import END, SIGMA, START

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import NDArray
 
-from gflux.solver.jit.compiled import lean, tiny
+from gflux.solver.jit.compiled import inlined_subkernel, subkernel
 from gflux.solver.jit.lanes import (
     BAND,
     WIDTH,
@@ -80,7 +80,7 @@ class Clock(NamedTuple):
     square: float
 
 
-@lean
+@subkernel
 def step_clock(start: float, end: float, anchor: float) -> Clock:
     if anchor == -math.inf:
         return Clock(start, end - start, 0.0)
@@ -89,12 +89,12 @@ def step_clock(start: float, end: float, anchor: float) -> Clock:
     return Clock(start, 2 * root * span, span**2)
 
 
-@tiny
+@inlined_subkernel
 def time_at(clock: Clock, u: float) -> float:
     return clock.start + u * (clock.linear + u * clock.square)
 
 
-@lean
+@subkernel
 def screen(values: Singles, marks: Marks, goal: Goal, width: int, height: int) -> bool:
     """From the coarse nodes alone, wake the bands that may peak or melt. Returns if any may."""
     plane, lanes, anywhere = width * height // WIDTH, width // WIDTH, False
@@ -122,7 +122,7 @@ def screen(values: Singles, marks: Marks, goal: Goal, width: int, height: int) -
     return anywhere
 
 
-@lean
+@subkernel
 def assess(values: Singles, rough: bool, marks: Marks, goal: Goal) -> float:
     """The worst error, over its allowance, among points near their peak or the liquidus.
 
@@ -175,7 +175,7 @@ def assess(values: Singles, rough: bool, marks: Marks, goal: Goal) -> float:
     return highest(worst)
 
 
-@lean
+@subkernel
 def record(
     values: Singles,
     clock: Clock,
@@ -229,7 +229,7 @@ def record(
     return ended
 
 
-@tiny
+@inlined_subkernel
 def _sample(values: Singles, point: int, level: float, samples: Singles) -> tuple[int, int]:
     """Fill `samples` with a point's change since the step's start.
 
@@ -252,7 +252,7 @@ def _sample(values: Singles, point: int, level: float, samples: Singles) -> tupl
     return (lowest_bit(tops) + 1 if top > 0 else 0), mask
 
 
-@tiny
+@inlined_subkernel
 def summit(samples: Singles, best: int, last: int) -> tuple[float, float]:
     """Where the parabola through the highest sample and its neighbours peaks, and how high."""
     middle = min(max(best, 1), last - 1)
@@ -263,7 +263,7 @@ def summit(samples: Singles, best: int, last: int) -> tuple[float, float]:
     return middle + slope / bend, here + slope**2 / (2 * bend)
 
 
-@tiny
+@inlined_subkernel
 def _crossing(samples: Singles, left: int, level: float) -> tuple[float, float]:
     """Where, in samples, the cubic through four of them meets `level` after `left`; its slope."""
     first = min(max(left - 1, 0), SAMPLES - 3)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from gflux.solver.jit.compiled import inner, kernel, lean
+from gflux.solver.jit.compiled import allocating_subkernel, kernel, subkernel
 from gflux.solver.segments import Floats, Singles
 
 
@@ -15,7 +15,7 @@ def from_nodes(nodes: Floats, points: Floats) -> Singles:
     return np.ascontiguousarray(np.linalg.solve(to_nodes.T, to_points.T), np.float32)
 
 
-@inner
+@allocating_subkernel
 def chebyshev_points(count: int, low: float, high: float) -> Floats:
     """Ascending, both ends included."""
     points = np.empty(count)
@@ -32,7 +32,7 @@ def lagrange(nodes: Floats, points: Floats) -> Floats:
     return matrix
 
 
-@lean
+@subkernel
 def fill_lagrange(nodes: Floats, low: float, high: float, points: Floats, matrix: Floats) -> None:
     """`lagrange` into the first rows of `matrix`, for the nodes low + (high − low) · `nodes`."""
     last = len(nodes) - 1
@@ -59,7 +59,7 @@ def resample(values: Floats, down: Floats, across: Floats, along: Floats) -> Flo
     return np.dot(lines, along.T).reshape((-1, len(down) * len(across) * len(along)))
 
 
-@inner
+@allocating_subkernel
 def onto_lines(values: Floats, down: Floats, across: Floats, columns: int) -> Floats:
     """`resample` along z and y alone; shape (n · z · y, columns)."""
     depths, rows = down.shape[1], across.shape[1]

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gflux.solver.part.cells.conduction import CellLayout, Schedule, conduct
 from gflux.solver.part.cells.cooling import cooled, longest_step
 from gflux.solver.part.cells.doses import TIME, doses_of
 from gflux.solver.part.cells.grid import BOTTOM, SOLID, TOP, CellGrid, cover_of
-from gflux.solver.part.cells.march import CellLayout, Schedule, march
 from gflux.solver.part.cells.network import (
     CAPACITY,
     DRAW,
@@ -34,14 +34,14 @@ _COLD = 5e-3  # K
 _QUANTUM = 1 / 32  # K, of a start field
 
 
-def build_grid(setting: PartModel, box: Box, height: float) -> CellGrid:
+def build_grid(model: PartModel, box: Box, height: float) -> CellGrid:
     """The columns for a part in `box` that is `height` m tall, and the cells of the bare plate."""
     area = (box[1] - box[0]) * (box[3] - box[2])
-    cell = setting.resolution * next(count for most, count in _CELLS_BY_AREA if area <= most)
-    count = max(3, math.ceil(math.log(1 + 2 * setting.plate / cell, 1.5)))
+    cell = model.resolution * next(count for most, count in _CELLS_BY_AREA if area <= most)
+    count = max(3, math.ceil(math.log(1 + 2 * model.plate / cell, 1.5)))
     depths = 1.5 ** np.arange(count + 1) - 1
-    grid = CellGrid.around(box, cell, cell / 2, depths * setting.plate / depths[-1])
-    return grid.reaching(max(2 * setting.plate, height))
+    grid = CellGrid.around(box, cell, cell / 2, depths * model.plate / depths[-1])
+    return grid.reaching(max(2 * model.plate, height))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,17 +58,17 @@ class BuildCells:
     Its arrays are replaced and never changed, so `copy` is cheap.
     """
 
-    def __init__(self, setting: PartModel, grid: CellGrid, shape: Shape | None = None) -> None:
-        self.setting, self.grid = setting, grid
+    def __init__(self, model: PartModel, grid: CellGrid, shape: Shape | None = None) -> None:
+        self.model, self.grid = model, grid
         self._cover = cover_of(shape or Shape(), grid)
         self._heat: NDArray = np.zeros((2, *grid.shape), np.float32)
         self._network: Network | None = None
         self._age = 0.0  # since the last heat, or the last cold layer
 
     @classmethod
-    def resumed(cls, setting: PartModel, start: StartField, shape: Shape) -> "BuildCells":
+    def resumed(cls, model: PartModel, start: StartField, shape: Shape) -> "BuildCells":
         """From a layer's start field and its shape."""
-        build = cls(setting, start.grid, shape)
+        build = cls(model, start.grid, shape)
         build._heat = (start.quanta * _QUANTUM).astype(np.float32)
         return build
 
@@ -91,13 +91,13 @@ class BuildCells:
     @property
     def network(self) -> Network:
         if self._network is None:
-            self._network = Network.of(self._cover, self.grid, self.setting)
+            self._network = Network.of(self._cover, self.grid, self.model)
         return self._network
 
     @property
     def rises(self) -> NDArray:
         """Shape (2, depth, y, x): of the cells, and of their powder."""
-        curves = self.setting.curves
+        curves = self.model.curves
         return self._heat if curves is None else curves.rise_at(self._heat)
 
     @property
@@ -110,7 +110,7 @@ class BuildCells:
         weights = self._cover[TOP, 0] * (solid_share(self._cover[:, 0]) > 0)
         if not weights.any():
             weights = np.ones_like(weights)
-        top, curves = self._heat[0, 0], self.setting.curves
+        top, curves = self._heat[0, 0], self.model.curves
         top = top if curves is None else curves.rise_at(top)
         return float(np.average(top, weights=weights)), float(top[weights > 0].max())
 
@@ -146,7 +146,7 @@ class BuildCells:
         cover[TOP], cover[BOTTOM] = pair[TOP, 0], pair[BOTTOM, 1]
         heat = heats(self._capacities(pair, depths), self._heat[:, k : k + 2])
         joined = self._capacities(cover, depths[::2])
-        state = state_holding(joined, heat.sum(axis=1, keepdims=True), self.setting)
+        state = state_holding(joined, heat.sum(axis=1, keepdims=True), self.model)
         self._cover, self._heat = (
             np.concatenate([old[:, :k], new, old[:, k + 2 :]], axis=1)
             for old, new in ((self._cover, cover), (self._heat, state))
@@ -156,15 +156,15 @@ class BuildCells:
     def _capacities(self, cover: Singles, depths: Floats) -> Singles:
         table = np.empty((DRAW, *cover.shape[1:]), np.float32)
         grid = replace(self.grid, depths=depths)
-        table[CAPACITY:] = capacities(solid_share(cover), grid, self.setting)
+        table[CAPACITY:] = capacities(solid_share(cover), grid, self.model)
         return table
 
     def scan(self, segments: Segments, seconds: float | None = None) -> None:
         """Heat the top with absorbed segments, and go on to `seconds`, or to the beam's end."""
-        step = self.setting.step(self.grid.cell)
-        doses = doses_of(self.setting.blurred(segments), self.grid.cell / 2, step)
+        step = self.model.step(self.grid.cell)
+        doses = doses_of(self.model.blurred(segments), self.grid.cell / 2, step)
         now, end = 0.0, float(segments.lit().end.max(initial=0))
-        span = _STRETCH * step * (10 if self.setting.curves is None else 1)
+        span = _STRETCH * step * (10 if self.model.curves is None else 1)
         while len(doses):
             if doses[0, TIME] - now > _STRETCH * step:
                 self.cool(doses[0, TIME] - now)
@@ -177,8 +177,8 @@ class BuildCells:
 
     def cool(self, seconds: float) -> None:
         """Let that much time pass, in stretches that grow with the heat's age."""
-        least = 4 * self.setting.step(self.grid.cell)
-        growth = 2.0 if self.setting.curves is None else _HELD_SHARE
+        least = 4 * self.model.step(self.grid.cell)
+        growth = 2.0 if self.model.curves is None else _HELD_SHARE
         while seconds > 0 and np.abs(self._heat[0]).max() > _COLD:
             stretch = max(least, growth * self._age)
             stretch = seconds if seconds < 1.3 * stretch else stretch
@@ -187,7 +187,7 @@ class BuildCells:
 
     def _advance(self, seconds: float, doses: Floats | None = None) -> None:
         """With the properties held. The heat that moved is counted, so none is made or lost."""
-        curves = self.setting.curves
+        curves = self.model.curves
         held = None if curves is None else curves.held_at(self._heat)
         before = self._heat if held is None else held.potential
         capacity = np.ones(1, np.float32) if held is None else held.capacity
@@ -196,7 +196,7 @@ class BuildCells:
             after = cooled(table, self.grid, before, seconds)
         else:
             count = max(4, math.ceil(seconds / longest_step(table)))
-            after = march(
+            after = conduct(
                 table, CellLayout(self.grid), before, Schedule.even(seconds, count, doses)
             )
         self._heat = (self._heat + capacity * (after - before)).astype(np.float32)

@@ -24,7 +24,7 @@ class Recent:
 
     @classmethod
     def on(cls, setting: PartModel, grid: CellGrid) -> "Recent":
-        return cls(setting.ripe_age(grid.cell))
+        return cls(setting.handover_age(grid.cell))
 
     def after(self, segments: Segments, period: float) -> "Recent":
         """As the next layer starts, `period` s after the one with these segments."""
@@ -96,7 +96,7 @@ class GrowingPart:
         return build.start()
 
     def bed(self) -> PowderBed:
-        setting, young = self.build.setting, self.recent.young or None
+        setting, young = self.build.model, self.recent.young or None
         return PowderBed(setting, self._temperature, self.shape, self.start(), young)
 
     def scan(self, segments: Segments, period: float) -> None:

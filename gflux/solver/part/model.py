@@ -11,7 +11,7 @@ from gflux.solver.beam_shape import ROUND, BeamShape, rms_sigma
 from gflux.solver.segments import Floats, Segments, Singles
 
 _HOTTEST = 5000  # K of heat, beyond which the properties stay as they are
-_RIPE_STEPS = 20
+_BUILD_HANDOVER_STEPS = 20
 _COURANT = 0.2  # diffusivity × step / cell²; sideways steps are stable up to 0.25
 
 
@@ -109,7 +109,7 @@ class PartModel:
         return self.powder_conductivity / (self.powder_fraction * self.capacity)
 
     @property
-    def ripe(self) -> int:
+    def handover_steps(self) -> int:
         """Steps after which heat is smooth enough for cells twice as wide."""
         return round(16 * self.fineness)
 
@@ -129,6 +129,6 @@ class PartModel:
         """The time step (s) for cells of this width (m)."""
         return _COURANT * cell**2 / max(self.diffusivity, self.powder_diffusivity)
 
-    def ripe_age(self, cell: float) -> float:
+    def handover_age(self, cell: float) -> float:
         """The age (s) from which heat is smooth enough for the build's cells of this width (m)."""
-        return _RIPE_STEPS * self.step(cell)
+        return _BUILD_HANDOVER_STEPS * self.step(cell)

@@ -10,7 +10,7 @@ from gflux.solver.evaluate.field import add_heat
 from gflux.solver.evaluate.grid import add_puffs
 from gflux.solver.evaluate.mirrors import add_images
 from gflux.solver.history.packed import PackedHeat
-from gflux.solver.jit.compiled import inlined, inner, tiny
+from gflux.solver.jit.compiled import allocating_subkernel, inlined_subkernel, spliced_subkernel
 from gflux.solver.numerics.interpolation import chebyshev_points, lagrange, resample
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.quadrature.puffs import X, Y, emit, shallowest_depth, with_room
@@ -44,20 +44,20 @@ class BeamFrame(NamedTuple):
     level: float  # the liquidus over that
 
 
-@tiny
+@inlined_subkernel
 def turned_point(view: BeamFrame, u: float, v: float) -> tuple[float, float]:
     """The x and y of a point in the beam's frame."""
     return view.x + u * view.cos - v * view.sin, view.y + u * view.sin + v * view.cos
 
 
-@tiny
+@inlined_subkernel
 def inside_walls(walls: Floats, view: BeamFrame, u: float, v: float) -> float:
     """How far a point lies inside the nearest wall."""
     x, y = turned_point(view, u, v)
     return min(x - walls[0, 0], walls[0, 1] - x, y - walls[1, 0], walls[1, 1] - y)
 
 
-@inner
+@allocating_subkernel
 def _upright(
     view: BeamFrame, u0: float, u1: float, v0: float, v1: float
 ) -> tuple[float, float, float, float]:
@@ -69,7 +69,7 @@ def _upright(
     return x - dx, x + dx, y - dy, y + dy
 
 
-@inlined
+@spliced_subkernel
 def old_in_frame(heat: PoolHeat, view: BeamFrame, held: Floats) -> Floats:
     """The rise from old heat at Chebyshev points of the frame and depth in `held`: (z, v, u)."""
     packed, _, rule, old_width, counts = heat
@@ -96,7 +96,7 @@ def old_in_frame(heat: PoolHeat, view: BeamFrame, held: Floats) -> Floats:
     return old
 
 
-@inlined
+@spliced_subkernel
 def rise_in_frame(
     heat: PoolHeat, view: BeamFrame, old: Floats, held: Floats, u: Floats, v: Floats, z: Floats
 ) -> Floats:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gflux.solver.jit.compiled import inner
+from gflux.solver.jit.compiled import allocating_subkernel
 from gflux.solver.pool.beam_frame import (
     BeamFrame,
     inside_walls,
@@ -13,7 +13,7 @@ from gflux.solver.pool.beam_frame import (
 from gflux.solver.segments import Floats
 
 
-@inner
+@allocating_subkernel
 def flood_outline(
     rise: Floats,
     u: Floats,
@@ -63,7 +63,7 @@ def flood_outline(
     return pool
 
 
-@inner
+@allocating_subkernel
 def deepest_crossing(
     rise: Floats,
     level: float,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gflux.solver.beam_shape import extent, finest, is_round, widest
 from gflux.solver.evaluate.points import gather, sum_cloud
-from gflux.solver.jit.compiled import lean
+from gflux.solver.jit.compiled import subkernel
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.rows import START, X0
 from gflux.solver.segments import Floats, Singles
@@ -31,7 +31,7 @@ class Track(NamedTuple):
     cloud: Singles
 
 
-@lean
+@subkernel
 def footprint(track: Track) -> tuple[int, float]:
     """How many steps on each side of the centre see all of the flux's lobes, and their length."""
     shape = track.rule.shape
@@ -42,13 +42,13 @@ def footprint(track: Track) -> tuple[int, float]:
     return steps, size / (steps * UNIT)
 
 
-@lean
+@subkernel
 def is_lopsided(track: Track) -> bool:
     shape = track.rule.shape
     return shape.aspect != 1 and abs(math.sin(2 * shape.angle)) > 1e-9
 
 
-@lean
+@subkernel
 def section_at(track: Track, x: float, axis: int) -> float:
     """How far the pool reaches to one side or down at x; for `ALONG`, the log of the top rise.
 
@@ -76,7 +76,7 @@ def section_at(track: Track, x: float, axis: int) -> float:
     return reach / UNIT
 
 
-@lean
+@subkernel
 def _gather_at(track: Track, x: float) -> int:
     """The puffs that reach the cross-section at x."""
     peclet, reach, shape = track.peclet, track.rule.reach, track.rule.shape
@@ -89,7 +89,7 @@ def _gather_at(track: Track, x: float) -> int:
     return gather(track.rows, track.rule, track.walls, place, span, track.cloud)
 
 
-@lean
+@subkernel
 def _ridge(track: Track, count: int, depth: float) -> tuple[float, float, float]:
     """The highest rise at a depth (m), its y and its slope in depth: scanned, then bisected."""
     steps, step = footprint(track)
@@ -103,7 +103,7 @@ def _ridge(track: Track, count: int, depth: float) -> tuple[float, float, float]
     return best, at, slope
 
 
-@lean
+@subkernel
 def _side(track: Track, count: int, sign: float) -> float:
     """The outermost molten y, times `sign`. Where none is, less than that could be."""
     steps, step = footprint(track)
@@ -124,7 +124,7 @@ def _side(track: Track, count: int, sign: float) -> float:
     return inside
 
 
-@lean
+@subkernel
 def closer_to_edge(
     inside: float, step: float, halvings: int, melts: bool
 ) -> tuple[float, float, int]:

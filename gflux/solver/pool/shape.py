@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gflux.solver.beam_shape import extent, finest
-from gflux.solver.jit.compiled import inlined, inner, kernel, lean
+from gflux.solver.jit.compiled import allocating_subkernel, kernel, spliced_subkernel, subkernel
 from gflux.solver.pool.beam_frame import (
     BeamFrame,
     PoolHeat,
@@ -59,7 +59,7 @@ def measure_pools(heat: PoolHeat, samples: Floats, liquidus: float) -> Floats:
     return sizes
 
 
-@inlined
+@spliced_subkernel
 def _measure(heat: PoolHeat, view: BeamFrame, search: _Search) -> bool:
     """Fill in the pool's size. Returns whether it has an edge."""
     walls, held, old = heat.packed.walls, np.zeros(5), np.empty((0, 0, 0))
@@ -88,7 +88,7 @@ def _measure(heat: PoolHeat, view: BeamFrame, search: _Search) -> bool:
     return stage == _DONE
 
 
-@inner
+@allocating_subkernel
 def _grid_for(
     stage: int, search: _Search, view: BeamFrame, thickness: float
 ) -> tuple[Floats, Floats, Floats]:
@@ -110,7 +110,7 @@ def _grid_for(
     return u, v, _even(-min(1.15 * found[_KEEL_DEPTH], thickness), -0.9 * found[_KEEL_DEPTH], 4)
 
 
-@lean
+@subkernel
 def _widen(held: Floats, search: _Search, u: Floats, v: Floats) -> bool:
     """If the grid leaves the frame and the depth in which old heat is `held`, choose new ones."""
     frame, depth = search.frame, search.found[_GRID_DEPTH]
@@ -124,7 +124,7 @@ def _widen(held: Floats, search: _Search, u: Floats, v: Floats) -> bool:
     return True
 
 
-@inner
+@allocating_subkernel
 def _find_seed(
     rise: Floats, u: Floats, v: Floats, walls: Floats, view: BeamFrame, search: _Search
 ) -> int:
@@ -136,7 +136,7 @@ def _find_seed(
     return _OUTLINE if hottest > view.level else _DONE
 
 
-@inner
+@allocating_subkernel
 def _fit_outline(u: Floats, v: Floats, sigma: float, search: _Search) -> int:
     frame, edges, outline, found, size = search
     if not _refit(frame, edges, found[_SEED_U], found[_SEED_V]):
@@ -147,7 +147,7 @@ def _fit_outline(u: Floats, v: Floats, sigma: float, search: _Search) -> int:
     return _FRONT if outline[1] > 0.4 * sigma else _DEPTH
 
 
-@inlined
+@spliced_subkernel
 def _find_front(
     rise: Floats, u: Floats, v: Floats, walls: Floats, view: BeamFrame, search: _Search
 ) -> int:
@@ -160,7 +160,7 @@ def _find_front(
     return _DEPTH
 
 
-@lean
+@subkernel
 def _fit_depth(
     stage: int, keel: tuple[float, float, float], thickness: float, search: _Search
 ) -> int:
@@ -177,7 +177,7 @@ def _fit_depth(
     return _DEPTH
 
 
-@inner
+@allocating_subkernel
 def _even(low: float, high: float, count: int) -> Floats:
     points = np.empty(count)
     for n in range(count):
@@ -185,7 +185,7 @@ def _even(low: float, high: float, count: int) -> Floats:
     return points
 
 
-@inner
+@allocating_subkernel
 def _refit(frame: Floats, edges: Floats, seed_u: float, seed_v: float) -> bool:
     """Move `frame` to lie closely around `edges`, and say whether it did so already."""
     fitted = True

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from gflux.solver.beam_shape import ROUND, BeamShape, extent, is_round
 from gflux.solver.evaluate.points import new_cloud
-from gflux.solver.jit.compiled import inner, kernel, lean
+from gflux.solver.jit.compiled import allocating_subkernel, kernel, subkernel
 from gflux.solver.medium import Medium, Walls
 from gflux.solver.orders.files import tables_for
 from gflux.solver.pool.cross_section import (
@@ -58,7 +58,7 @@ class Pools(NamedTuple):
     length: Floats
 
 
-@lean
+@subkernel
 def _crest(track: Track, back: float, front: float, axis: int) -> tuple[float, float]:
     """The x at which `section_at` is greatest, and its value there.
 
@@ -82,7 +82,7 @@ def _crest(track: Track, back: float, front: float, axis: int) -> tuple[float, f
     return x, best
 
 
-@lean
+@subkernel
 def _end(track: Track, inside: float, sign: int) -> float:
     """The furthest molten x in the direction of `sign`, given one that is `inside` the pool."""
     steps, step = footprint(track)
@@ -98,7 +98,7 @@ def _end(track: Track, inside: float, sign: int) -> float:
     return inside
 
 
-@inner
+@allocating_subkernel
 def _pool(track: Track, pool: Floats) -> None:
     """Fill in the peak rise, the width, the depth and the length."""
     steps, step = footprint(track)

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from gflux.solver.beam_shape import extent, finest
-from gflux.solver.jit.compiled import lean, tiny
+from gflux.solver.jit.compiled import inlined_subkernel, subkernel
 from gflux.solver.jit.lanes import WIDTH, Lanes, load, tally
 from gflux.solver.orders.tables import BELOW, FLUX_DEPTH, SURFACE
 from gflux.solver.quadrature.model import QuadratureRule
@@ -20,13 +20,13 @@ _FLUX_AGE, _HISTORY_AGE, _GROWTH, _TRAVEL = range(4)
 HALVINGS = 0.5 / math.log(2)  # of a Gaussian, one standard deviation out
 
 
-@lean
+@subkernel
 def rows_between(rows: Floats, since: float, until: float) -> tuple[int, int]:
     """A range of `rows` that holds all that are lit at some time between the two."""
     return _count_below(rows, DONE_BY, since), _count_below(rows, START, until)
 
 
-@lean
+@subkernel
 def _count_below(rows: Floats, column: int, value: float) -> int:
     low, high = 0, len(rows)
     while low < high:
@@ -38,7 +38,7 @@ def _count_below(rows: Floats, column: int, value: float) -> int:
     return low
 
 
-@tiny
+@inlined_subkernel
 def within_box(rows: Floats, row: int, box: Box, margin: float) -> tuple[float, float]:
     """When a row enters and leaves `box` widened by `margin`; unbounded if it never does."""
     enters, leaves = -math.inf, math.inf
@@ -73,7 +73,7 @@ class Stretch(NamedTuple):
     flux_limit: float  # the last age of a flux panel
 
 
-@tiny
+@inlined_subkernel
 def reaching(
     rows: Floats,
     row: int,
@@ -129,7 +129,7 @@ def reaching(
     )
 
 
-@tiny
+@inlined_subkernel
 def first_panel(stretch: Stretch, rule: QuadratureRule) -> tuple[int, float, Stretch]:
     """The order and the span of ages of a stretch's youngest panel, and the rest of the stretch."""
     x, y, dx, dy, sigma, depth_sigma, heating, age, left, pace, depth, flux_limit = stretch
@@ -154,7 +154,7 @@ def first_panel(stretch: Stretch, rule: QuadratureRule) -> tuple[int, float, Str
     return order, step / (age + last), rest
 
 
-@tiny
+@inlined_subkernel
 def _cell(rule: QuadratureRule, axis: int, value: float) -> int:
     cell = 0
     for first in range(0, rule.cuts.shape[1], WIDTH):
@@ -162,7 +162,7 @@ def _cell(rule: QuadratureRule, axis: int, value: float) -> int:
     return cell
 
 
-@tiny
+@inlined_subkernel
 def panel_lanes(
     stretch: Stretch, rule: QuadratureRule, order: int, span: float, first: int
 ) -> tuple[Lanes, Lanes, Lanes]:

@@ -6,7 +6,7 @@ temperature, and so does each of its mirror images; the first of those is in the
 
 import numpy as np
 
-from gflux.solver.jit.compiled import inner, kernel, lean
+from gflux.solver.jit.compiled import allocating_subkernel, kernel, subkernel
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.quadrature.panels import first_panel, reaching, rows_between
 from gflux.solver.quadrature.stencils import part, parts_of
@@ -17,7 +17,7 @@ from gflux.solver.segments import Box, Floats
 X, Y, Z, VARIANCE, DEPTH_VARIANCE, WEIGHT = range(6)
 
 
-@inner
+@allocating_subkernel
 def with_room(array: Floats, used: int, needed: int) -> Floats:
     """A copy of the first `used` rows of `array` that has at least `needed` rows."""
     larger = np.empty((2 * needed, array.shape[1]))
@@ -70,7 +70,7 @@ def emit(
     return puffs[:count]
 
 
-@lean
+@subkernel
 def shallowest_depth(z: Floats, walls: Floats) -> float:
     """The least distance of any depth in `z`, or of the bottom's image, that is not 0."""
     least = -walls[2, 0]

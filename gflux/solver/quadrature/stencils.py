@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 from numpy.polynomial.hermite_e import hermegauss
 
 from gflux.solver.beam_shape import BeamShape, extent, finest, is_round, widest
-from gflux.solver.jit.compiled import tiny
+from gflux.solver.jit.compiled import inlined_subkernel
 from gflux.solver.rows import SIGMA, X0, X1, Y0, Y1
 from gflux.solver.segments import Floats
 
@@ -89,13 +89,13 @@ def _circle(count: int) -> Floats:
     return np.column_stack([np.cos(angles), np.sin(angles), np.full(count, 1 / count)])
 
 
-@tiny
+@inlined_subkernel
 def stage_of(growth: float) -> int:
     """For heat whose variance is `growth` times what it was put in with."""
     return min(max(int(_PER_DOUBLING / math.log(2) * math.log(growth)), 0), _STAGES - 1)
 
 
-@tiny
+@inlined_subkernel
 def spot_axes(shape: BeamShape, rows: Floats, row: int) -> tuple[float, float, float, float]:
     """A row's least and greatest σ (m) in its spot, and the direction of the greatest."""
     sigma, cos, sin = rows[row, SIGMA], math.cos(shape.angle), math.sin(shape.angle)
@@ -120,7 +120,7 @@ class Parts(NamedTuple):
     dy: float
 
 
-@tiny
+@inlined_subkernel
 def parts_of(shape: BeamShape, stencils: Floats, rows: Floats, row: int, spread: float) -> Parts:
     """For a row's puffs whose variance has grown by `spread` (m²) or more."""
     if is_round(shape):
@@ -134,7 +134,7 @@ def parts_of(shape: BeamShape, stencils: Floats, rows: Floats, row: int, spread:
     return Parts(count, in_spot, spot, ring, narrow, size * cos, size * sin)
 
 
-@tiny
+@inlined_subkernel
 def part(
     shape: BeamShape, stencils: Floats, parts: Parts, n: int
 ) -> tuple[float, float, float, float]:

@@ -9,7 +9,7 @@ from gflux.solver.jit import lanes
 def powers_and_logs(numbers):
     out = np.empty((2, len(numbers)), np.float32)
     for n in range(0, len(numbers), lanes.WIDTH):
-        lanes.store(out, (0, n), lanes.halved(lanes.load(numbers, n)))
+        lanes.store(out, (0, n), lanes.exp2_minus(lanes.load(numbers, n)))
         lanes.store(out, (1, n), lanes.log2(lanes.load(numbers, n)))
     return out
 

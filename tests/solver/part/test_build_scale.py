@@ -15,13 +15,13 @@ INSULATED = PartModel(30, 5e-6, 0.0, plate=0.01 * MM)
 RISING = PropertyCurves(np.array([0.0, 1000.0]), np.array([1 / 3, 1]), np.array([0.6, 1]))
 
 
-def built(setting, *pieces):
+def built(model, *pieces):
     """From (area in mm, layers of 0.1 mm), bottom first."""
     areas = [shapely.transform(area, lambda points: points * MM) for area, _ in pieces]
     left, front, right, back = shapely.union_all(areas).bounds
-    build = BuildCells(setting, build_grid(setting, (left, right, front, back), MM))
+    build = BuildCells(model, build_grid(model, (left, right, front, back), MM))
     for area, (_, layers) in zip(areas, pieces, strict=True):
-        section = Section.of_polygons(area, pitch_for(setting.resolution))
+        section = Section.of_polygons(area, pitch_for(model.resolution))
         for _ in range(layers):
             build.spread(section, 0.1 * MM)
     return build
@@ -33,9 +33,9 @@ def spot(x, y, power, seconds):
 
 @pytest.mark.parametrize("curves", [None, RISING])
 def test_energy_is_conserved_through_layers_and_implicit_steps(curves):
-    setting = PartModel(30, 5e-6, 1.5, plate=0.1, curves=curves)
+    model = PartModel(30, 5e-6, 1.5, plate=0.1, curves=curves)
     disc = shapely.Point(0.13, 0.07).buffer(0.7)
-    build = built(setting, (disc, 3))
+    build = built(model, (disc, 3))
     for layer in range(12):
         wider = shapely.transform(disc.buffer(0.05 * layer), lambda points: points * MM)
         build.spread(Section.of_polygons(wider & shapely.box(-MM, -MM, MM, MM), 12.5e-6), 0.05 * MM)
@@ -75,8 +75,8 @@ def test_heat_does_not_cross_from_wall_to_wall():
 
 
 def test_an_island_cools_to_the_gas_at_the_rate_of_its_capacity():
-    setting = replace(INSULATED, surface_loss=20)
-    build = built(setting, (shapely.Polygon(), 2), (shapely.box(0, 0, 0.8, 0.8), 10))
+    model = replace(INSULATED, surface_loss=20)
+    build = built(model, (shapely.Polygon(), 2), (shapely.box(0, 0, 0.8, 0.8), 10))
     build.scan(spot(0.4, 0.4, 100, 0.01), 600)
     rise = 1 / (6e6 * 0.64 * MM**3) * np.exp(-600 * 20 / (6e6 * MM))
     assert build.interlayer() == pytest.approx((rise, rise), rel=0.06)

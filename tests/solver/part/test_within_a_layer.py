@@ -29,12 +29,12 @@ def path(boxes):
     return Segments.in_sequence(*ends, np.abs(ends[2] - ends[0]), 100, 2e-5)
 
 
-def bed(layers, setting=METAL):
+def bed(layers, model=METAL):
     shape = Shape()
     for boxes in layers[:1] * 30 + layers:
         area = shapely.union_all([shapely.box(*np.array(b)[[0, 2, 1, 3]] * MM) for b in boxes])
-        shape = shape.topped(Section.of_polygons(area, pitch_for(setting.resolution)), LAYER)
-    return PowderBed(setting, 0.0, shape)
+        shape = shape.topped(Section.of_polygons(area, pitch_for(model.resolution)), LAYER)
+    return PowderBed(model, 0.0, shape)
 
 
 def by_voxels(layers):

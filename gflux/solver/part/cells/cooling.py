@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from gflux.solver.part.cells.conduction import CellLayout, Schedule, conduct
 from gflux.solver.part.cells.grid import CellGrid
-from gflux.solver.part.cells.march import CellLayout, Schedule, march
 from gflux.solver.part.cells.network import (
     CAPACITY,
     DOWN,
@@ -36,7 +36,7 @@ def cooled(table: Singles, grid: CellGrid, state: NDArray, seconds: float) -> ND
         for _ in range(_IMPLICIT_STEPS):
             state = _implicit_step(table.astype(float), state, seconds / _IMPLICIT_STEPS)
         return state
-    return march(table, CellLayout(grid), state, Schedule.even(seconds, max(count, 4)))
+    return conduct(table, CellLayout(grid), state, Schedule.even(seconds, max(count, 4)))
 
 
 def _implicit_step(table: Floats, state: Floats, seconds: float) -> Floats:

@@ -1,8 +1,8 @@
-"""Puts a dose of heat into flat cells, as `march` lays them out."""
+"""Puts a dose of heat into flat cells, as `conduct` lays them out."""
 
 import math
 
-from gflux.solver.jit.compiled import lean
+from gflux.solver.jit.compiled import subkernel
 from gflux.solver.part.cells.doses import DEPTH, DEPTH_SIGMA, ENERGY, SIGMA, X, Y
 from gflux.solver.part.cells.network import CAPACITY, DRAW, POWDER
 from gflux.solver.segments import Floats, Singles
@@ -13,7 +13,7 @@ _BLUR = 0.35  # cells: the least sigma of a dose, so that its place within a cel
 Edges = tuple[Floats, Floats, Floats]  # of the cells in depth, y and x
 
 
-@lean
+@subkernel
 def deposit(
     links: Singles,
     edges: Edges,
@@ -46,7 +46,7 @@ def deposit(
                         state[1, i] += dose[ENERGY] * weight / (total * both)
 
 
-@lean
+@subkernel
 def _spread(edges: Floats, centre: float, sigma: float, weights: Floats) -> tuple[int, int]:
     """A Gaussian's weight in each cell that it reaches, and those cells' range."""
     first, high = 0, len(edges) - 1

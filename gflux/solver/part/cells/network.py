@@ -32,21 +32,21 @@ class Network:
     """`table` holds the constants' values, and `through_powder` the powder's part of its links."""
 
     grid: CellGrid
-    setting: PartModel
+    model: PartModel
     solid: Singles
     table: Singles
     through_powder: Singles
 
     @classmethod
     def of(
-        cls, cover: Singles, grid: CellGrid, setting: PartModel, soak: float = math.inf
+        cls, cover: Singles, grid: CellGrid, model: PartModel, soak: float = math.inf
     ) -> "Network":
         """`soak` (m) is about how far into the powder the heat gets, if less than a cell."""
         solid = solid_share(cover)
         table = np.zeros((9, *solid.shape), np.float32)
-        network = cls(grid, setting, solid, table, np.zeros((4, *solid.shape), np.float32))
-        table[CAPACITY:DRAW] = capacities(solid, grid, setting)
-        table[DRAW] = solid + (1 - solid) * max(setting.likeness**2, 1e-6)
+        network = cls(grid, model, solid, table, np.zeros((4, *solid.shape), np.float32))
+        table[CAPACITY:DRAW] = capacities(solid, grid, model)
+        table[DRAW] = solid + (1 - solid) * max(model.likeness**2, 1e-6)
         for link in (TO_X, TO_Y, DOWN):
             network._link(link, cover, soak)
         network._link_powder(cover)
@@ -55,7 +55,7 @@ class Network:
 
     def _link(self, link: int, cover: Singles, soak: float) -> None:
         """The solid's share of a face conducts as solid, and the rest through what is behind it."""
-        sizes, setting = _sizes(self.grid), self.setting
+        sizes, model = _sizes(self.grid), self.model
         face = _pairs(cover[(FACE_X, FACE_Y, BOTTOM)[link]], link)[0]
         if link == DOWN:
             face = np.minimum(face, cover[TOP, 1:])
@@ -70,8 +70,8 @@ class Network:
             sides = 1 if link == DOWN else _pairs(cover[RIM], link)[side].clip(1, 2)
             way *= 1 + ((solid > 0) & (face == 0)) * (2 / sides - 1)
             in_powder += np.where((solid == 0) & (solids[1 - side] > 0), way.clip(0, soak), way)
-        ratio = setting.powder_conductivity / setting.conductivity
-        per_length = setting.conductivity * sizes[0] * sizes[1]
+        ratio = model.powder_conductivity / model.conductivity
+        per_length = model.conductivity * sizes[0] * sizes[1]
         powder = per_length * rest * ratio / (in_powder + ratio * (whole - in_powder))
         _pairs(self.through_powder[link], link)[0][...] = powder
         _pairs(self.table[link], link)[0][...] = per_length / whole * face + powder
@@ -83,13 +83,13 @@ class Network:
         per_volume += ((cover[TOP] - cover[BOTTOM]) / height) ** 2
         inverse_square = per_volume / np.maximum(1 - self.solid, 1e-3) ** 2
         inverse_square = np.maximum(inverse_square, np.maximum(height, self.grid.cell) ** -2.0)
-        link = _SLOWEST_MODE * self.setting.powder_diffusivity * inverse_square * self.table[POWDER]
+        link = _SLOWEST_MODE * self.model.powder_diffusivity * inverse_square * self.table[POWDER]
         self.table[TO_POWDER] = self.through_powder[TO_POWDER] = link
 
     def _steady_slivers(self) -> None:
         """Slow the sideways links of cells with so little in them that steps would overshoot."""
         table = self.table
-        most = table[CAPACITY] / np.float32(self.setting.step(self.grid.cell))
+        most = table[CAPACITY] / np.float32(self.model.step(self.grid.cell))
         for link in (TO_X, TO_Y):
             links = _pairs(table[link], link)[0]
             np.minimum(links, _MOST_PER_FACE * np.minimum(*_pairs(most, link)), out=links)
@@ -103,20 +103,20 @@ class Network:
 
         With `held`, of shape (2, depth, y, x), it steps Kirchhoff's potential in place of the rise.
         """
-        table, setting = self.table.copy(), self.setting
+        table, model = self.table.copy(), self.model
         _, dy, dx = _sizes(self.grid)
         area, middles = (dy * dx)[0], centres(self.grid.depths)
         if underside <= self.grid.depths[-1] * (1 + 1e-9):
             last = max(int(middles.searchsorted(underside)) - 1, 0)
             way = max(underside - middles[last], 0.1 * underside / len(middles))
-            table[SINK, last] = setting.conductivity * area / way
+            table[SINK, last] = model.conductivity * area / way
             table[SINK, last + 1 :] = 1e3 * table[SINK, last]
             table[DOWN, last] = 0
-        loss = setting.surface_loss * area
+        loss = model.surface_loss * area
         if held is not None:
             loss = loss * held.rise_per_potential[0, 0]
             table[CAPACITY:METAL] *= held.capacity
-        if held is not None and setting.curves is not None and not setting.curves.moves_powder:
+        if held is not None and model.curves is not None and not model.curves.moves_powder:
             table[:SINK] += self._fixed_powder(held.conductivity) - self.through_powder
         table[SINK, 0] += loss
         return table
@@ -151,17 +151,17 @@ def shown(rises: NDArray, donors: NDArray[np.int8], share: float) -> Singles:
     return field
 
 
-def endless_table(grid: CellGrid, setting: PartModel) -> Singles:
+def endless_table(grid: CellGrid, model: PartModel) -> Singles:
     """The table of the same cells, all solid."""
     table = np.zeros((9, *grid.shape), np.float32)
     sizes = _sizes(grid)
     volume = sizes[0] * sizes[1] * sizes[2]
-    table[CAPACITY] = table[METAL] = setting.capacity * volume
+    table[CAPACITY] = table[METAL] = model.capacity * volume
     table[DRAW] = 1
     for link in (TO_X, TO_Y, DOWN):
         length = sizes[2 - link]
         area, distance = _pairs(volume / length, link)[0], sum(_pairs(length / 2, link))
-        _pairs(table[link], link)[0][...] = setting.conductivity * area / distance
+        _pairs(table[link], link)[0][...] = model.conductivity * area / distance
     return table
 
 
@@ -172,12 +172,12 @@ def solid_share(cover: Singles) -> Singles:
     return solid
 
 
-def capacities(solid: Singles, grid: CellGrid, setting: PartModel) -> Singles:
+def capacities(solid: Singles, grid: CellGrid, model: PartModel) -> Singles:
     """CAPACITY, POWDER and METAL. The powder that lies nearest follows the solid at once."""
     height, dy, dx = _sizes(grid)
-    full = setting.capacity * height * dy * dx
-    metal, powder = full * solid, full * setting.powder_fraction * (1 - solid)
-    slow = powder * (solid > 0) * (1 - math.sqrt(setting.likeness))
+    full = model.capacity * height * dy * dx
+    metal, powder = full * solid, full * model.powder_fraction * (1 - solid)
+    slow = powder * (solid > 0) * (1 - math.sqrt(model.likeness))
     return np.array([metal + (powder - slow), slow, metal], np.float32)
 
 
@@ -187,11 +187,11 @@ def heats(table: Singles, state: NDArray) -> NDArray:
     return np.array([table[METAL] * state[0], whole])
 
 
-def state_holding(table: Singles, heat: NDArray, setting: PartModel) -> NDArray:
+def state_holding(table: Singles, heat: NDArray, model: PartModel) -> NDArray:
     """The inverse of `heats`, for heat that is gathered from smaller cells. None is lost."""
     mean = heat[1] / (table[CAPACITY] + table[POWDER])
     has_both = table[POWDER] > 0
-    lead = (1 - setting.likeness) * (heat[0] / np.where(has_both, table[METAL], 1) - mean)
+    lead = (1 - model.likeness) * (heat[0] / np.where(has_both, table[METAL], 1) - mean)
     lead *= has_both
     lag = lead * table[CAPACITY] / np.where(has_both, table[POWDER], 1)
     return np.array([mean + lead, mean - lag])

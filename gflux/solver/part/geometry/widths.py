@@ -22,7 +22,7 @@ _JOINS = 1.5  # pool widths: tracks that lie closer heat each other enough to fu
 class TrackWidths:
     """`melting` is the rise to the liquidus (K), and `width` (m) replaces the pools' own."""
 
-    setting: PartModel
+    model: PartModel
     melting: float | None
     width: float | None = None
 
@@ -53,19 +53,19 @@ class TrackWidths:
 
     def _turns(self, lit: Segments) -> Floats:
         """From each row's direction to an ellipse's, in whole `_TURN`s up to a right angle."""
-        shape = self.setting.beam
+        shape = self.model.beam
         if shape.aspect == 1 or shape.follows:
             return np.zeros(len(lit))
         angle = shape.angle - np.arctan2(lit.y1 - lit.y0, lit.x1 - lit.x0)
         return np.rint(np.arccos(np.abs(np.cos(angle))) / _TURN)
 
     def _pool_of(self, beam: tuple[float, ...], turn: float, melting: float) -> tuple[float, float]:
-        setting, (power, speed, dwell, sigma, depth_sigma) = self.setting, beam
-        if is_round(setting.beam) or speed < 1e-20:
-            blurred = (power, speed, dwell, float(rms_sigma(setting.beam, sigma)), depth_sigma)
-            return _pool(blurred, setting.capacity, setting.diffusivity, melting)
-        shape = setting.beam._replace(angle=turn * _TURN)
-        return _shaped_pool(beam, shape, setting.conductivity, setting.diffusivity, melting)
+        model, (power, speed, dwell, sigma, depth_sigma) = self.model, beam
+        if is_round(model.beam) or speed < 1e-20:
+            blurred = (power, speed, dwell, float(rms_sigma(model.beam, sigma)), depth_sigma)
+            return _pool(blurred, model.capacity, model.diffusivity, melting)
+        shape = model.beam._replace(angle=turn * _TURN)
+        return _shaped_pool(beam, shape, model.conductivity, model.diffusivity, melting)
 
 
 @lru_cache(maxsize=4096)

@@ -33,31 +33,31 @@ def layer_error(bed: PowderBed, segments: Segments) -> tuple[float, float]:
     thickness = bed.shape.thickness((lit.x0 + lit.x1) / 2, (lit.y0 + lit.y1) / 2, 1e-3)
     middle = lit.start[np.where(thickness > 0, thickness, np.inf).argmin()]
     lit = lit[(lit.end > middle - _LONGEST / 2) & (lit.start < middle + _LONGEST / 2)]
-    doses = doses_of(bed.setting.blurred(lit), bed.setting.resolution, _LONGEST)
+    doses = doses_of(bed.model.blurred(lit), bed.model.resolution, _LONGEST)
     doses = doses[:: 1 + len(doses) // _PLACES]
     doses = doses[bed.shape.is_solid(doses[:, X], doses[:, Y], 0.0)]
     added = []
     other, share = _compared_with(bed)
-    for setting in (bed.setting, other):
-        bricks = replace(bed, setting=setting).added(lit, float(lit.end.max() + _DELAYS.max()))
+    for model in (bed.model, other):
+        bricks = replace(bed, model=model).added(lit, float(lit.end.max() + _DELAYS.max()))
         field = replace(Background.constant(0.0), bricks=tuple(bricks))
         added.append(field.at(doses[:, X], doses[:, Y], 0.0, doses[:, TIME] + _DELAYS))
     if not len(doses):
         return 0.0, 0.0
     difference = float(np.percentile(np.abs(added[0] - added[1]), 95))
-    on_finer_cells = added[other.resolution < bed.setting.resolution]
+    on_finer_cells = added[other.resolution < bed.model.resolution]
     addition = float(np.abs(on_finer_cells).max())
-    spread = math.sqrt(2 * bed.setting.diffusivity * _DELAYS.min())
-    hidden_share = _INTERPOLATION_SHARE + _UNRESOLVED_SHARE * bed.setting.resolution / spread
+    spread = math.sqrt(2 * bed.model.diffusivity * _DELAYS.min())
+    hidden_share = _INTERPOLATION_SHARE + _UNRESOLVED_SHARE * bed.model.resolution / spread
     return share * difference + hidden_share * addition, addition
 
 
 def _compared_with(bed: PowderBed) -> tuple[PartModel, float]:
-    """A coarser setting, and the error's share of the difference; a finer one where both would
+    """A coarser model, and the error's share of the difference; a finer one where both would
     miss the young heat altogether, and so agree."""
-    setting, pitch = bed.setting, bed.shape.sections[0].pitch
-    too_long = setting.step(setting.resolution) / _DELAYS.min()
+    model, pitch = bed.model, bed.shape.sections[0].pitch
+    too_long = model.step(model.resolution) / _DELAYS.min()
     if too_long < 1.2:
-        return setting.coarser(), SHARE_OF_DIFFERENCE
-    lines = max(1, round(setting.resolution / math.sqrt(3 * too_long) / pitch))
-    return replace(setting, resolution=lines * pitch), _SHARE_BESIDE_FINER
+        return model.coarser(), SHARE_OF_DIFFERENCE
+    lines = max(1, round(model.resolution / math.sqrt(3 * too_long) / pitch))
+    return replace(model, resolution=lines * pitch), _SHARE_BESIDE_FINER

@@ -8,6 +8,7 @@ import numpy as np
 
 from gflux.solver.background import Background, Brick
 from gflux.solver.part.build import BuildCells, StartField
+from gflux.solver.part.cells.conduction import SPLIT
 from gflux.solver.part.cells.cooling import cooled
 from gflux.solver.part.cells.doses import (
     DEPTH,
@@ -20,7 +21,6 @@ from gflux.solver.part.cells.doses import (
     in_time_order,
 )
 from gflux.solver.part.cells.grid import CellGrid
-from gflux.solver.part.cells.march import SPLIT
 from gflux.solver.part.cells.network import shown
 from gflux.solver.part.geometry.shape import Shape, box_around
 from gflux.solver.part.layer.bricks import bricks_of
@@ -53,7 +53,7 @@ class PowderBed:
     stays in the exact sum.
     """
 
-    setting: PartModel
+    model: PartModel
     temperature: float
     shape: Shape
     start: StartField | None = None
@@ -77,10 +77,10 @@ class PowderBed:
         """The start field, as it cools."""
         if self.start is None or not self.start.quanta.any():
             return []
-        build = BuildCells.resumed(self.setting, self.start, self.shape)
-        donors, share = build.network.donors(), 1 - self.setting.likeness
+        build = BuildCells.resumed(self.model, self.start, self.shape)
+        donors, share = build.network.donors(), 1 - self.model.likeness
         # The first field is the one after the cold new layer has warmed, in a few ms.
-        times = [4 * self.shape.layer**2 / self.setting.diffusivity + 1e-4]
+        times = [4 * self.shape.layer**2 / self.model.diffusivity + 1e-4]
         while times[-1] < until:
             times.append(min(times[-1] * (3 if times[-1] < 0.1 else 1.7), until))
         fields = []
@@ -97,14 +97,12 @@ class PowderBed:
         """
         beam_end = float(lit.end.max(initial=0))
         frozen = beam_end + UNTIL_FROZEN
-        if self.start is None or self.setting.curves is None or min(until, period) <= frozen:
+        if self.start is None or self.model.curves is None or min(until, period) <= frozen:
             return []
-        inherited = BuildCells.resumed(self.setting, self.start, self.shape)
+        inherited = BuildCells.resumed(self.model, self.start, self.shape)
         with_own = inherited.copy()
-        own_by_constants = BuildCells(
-            replace(self.setting, curves=None), self.start.grid, self.shape
-        )
-        handed_on = lit[lit.end <= period - self.setting.ripe_age(self.start.grid.cell)]
+        own_by_constants = BuildCells(replace(self.model, curves=None), self.start.grid, self.shape)
+        handed_on = lit[lit.end <= period - self.model.handover_age(self.start.grid.cell)]
         inherited.cool(frozen)
         with_own.scan(handed_on, frozen)
         own_by_constants.scan(handed_on, frozen)
@@ -121,7 +119,7 @@ class PowderBed:
                 build.cool(seconds)
             gap = with_own.rises[0] - inherited.rises[0] - own_by_constants.rises[0]
             share = min(math.log(age / UNTIL_FROZEN) / math.log(faded_in / UNTIL_FROZEN), 1.0)
-            fields.append(shown(share * gap, donors, 1 - self.setting.likeness))
+            fields.append(shown(share * gap, donors, 1 - self.model.likeness))
         return _lasting(beam_end + np.array(ages), inherited.grid, np.array(fields))
 
     def added(self, segments: Segments, until: float) -> list[Brick]:
@@ -134,7 +132,7 @@ class PowderBed:
         handovers: list[Handover] = []
         direct = []
         places = doses[:, [X, Y]] - doses[:, [X, Y]].min(axis=0)
-        tiles = places // (_TILE * self.setting.resolution) @ (1, 2**20)
+        tiles = places // (_TILE * self.model.resolution) @ (1, 2**20)
         for tile in np.unique(tiles):
             own = doses[tiles == tile]
             cascade = Cascade([self._level(own, number) for number in range(count)], own)
@@ -144,51 +142,51 @@ class PowderBed:
         return bricks + _to_the_end(top, in_time_order(np.concatenate(direct)), handovers, until)
 
     def _doses(self, segments: Segments) -> Floats:
-        cell = self.setting.resolution
-        step = self.setting.step(cell) / SPLIT
+        cell = self.model.resolution
+        step = self.model.step(cell) / SPLIT
         layers = [*(self.young or ()), Young(segments, 0.0)]
         doses = [
-            doses_of(self.setting.blurred(rows), 0.7 * cell, step, depth) for rows, depth in layers
+            doses_of(self.model.blurred(rows), 0.7 * cell, step, depth) for rows, depth in layers
         ]
         return in_time_order(np.concatenate(doses))
 
     def _depths(self, number: int, deepest: float) -> Floats:
         """Cells' edges that follow the layers, and are among those of every finer level."""
-        half, layer = self.setting.resolution / 2, self.shape.layer
+        half, layer = self.model.resolution / 2, self.shape.layer
         ratio = half / layer
         unit = (
             layer * math.floor(ratio + 0.01)
             if ratio > 0.99
             else layer / math.ceil(1 / ratio - 0.01)
         )
-        per_octave = 2 if self.setting.fineness < 2 else 4
+        per_octave = 2 if self.model.fineness < 2 else 4
         edges = list(range(2 * per_octave + 1))
         while edges[-1] * unit * 2**number < deepest:
             edges.append(2 * edges[-per_octave])
         return np.array(edges) * unit * 2**number
 
     def _level(self, doses: Floats, number: int) -> CellWindow:
-        cell = self.setting.resolution * 2**number
-        depths = self._depths(number, self.setting.margin * cell + _penetration(doses))
-        grid = CellGrid.around(box_of(doses), cell, self.setting.margin * cell, depths)
-        return CellWindow.of(self.shape, grid, self.setting)
+        cell = self.model.resolution * 2**number
+        depths = self._depths(number, self.model.margin * cell + _penetration(doses))
+        grid = CellGrid.around(box_of(doses), cell, self.model.margin * cell, depths)
+        return CellWindow.of(self.shape, grid, self.model)
 
     def _coarsest(self, doses: Floats, until: float) -> tuple[int, CellWindow]:
         """Its number, and the level that holds all heat from some age on, in one window."""
-        setting = self.setting
+        model = self.model
         box = box_around([box_of(doses), *(section.box for section in self.shape.sections)])
         lit = doses[-1, TIME] - doses[0, TIME]
-        reach = 3 * math.sqrt(2 * setting.diffusivity * (max(until, lit) - min(doses[0, TIME], 0)))
+        reach = 3 * math.sqrt(2 * model.diffusivity * (max(until, lit) - min(doses[0, TIME], 0)))
         for number in range(2, 30):
-            cell = setting.resolution * 2**number
-            far = max(reach, setting.margin * cell) + _penetration(doses)
+            cell = model.resolution * 2**number
+            far = max(reach, model.margin * cell) + _penetration(doses)
             grid = CellGrid.around(
-                box, cell, (setting.margin / 2 + 1.5) * cell, self._depths(number, far)
+                box, cell, (model.margin / 2 + 1.5) * cell, self._depths(number, far)
             )
             grid = grid.reaching(far)
-            if math.prod(grid.shape) * (20 + lit / (STRIDE * setting.step(cell))) <= _MOST_NODES:
+            if math.prod(grid.shape) * (20 + lit / (STRIDE * model.step(cell))) <= _MOST_NODES:
                 break
-        return number, CellWindow.of(self.shape, grid, setting)
+        return number, CellWindow.of(self.shape, grid, model)
 
 
 def _penetration(doses: Floats) -> float:
@@ -199,14 +197,14 @@ def _to_the_end(
     level: CellWindow, doses: Floats, handovers: list[Handover], until: float
 ) -> list[Brick]:
     times, _, fields, part, twin = level.solve(doses, handovers, np.empty(0))
-    later, more, age = [times[-1]], [], level.setting.ripe * level.step
+    later, more, age = [times[-1]], [], level.model.handover_steps * level.step
     while later[-1] < until and max(part.max(), twin.max()) > _COLD:
         seconds = (_AGEING - 1) * age
         part, twin = (
             cooled(table, level.grid, state, seconds) if state.max() > _COLD else 0 * state
             for table, state in ((level.table, part), (level.endless, twin))
         )
-        more.append(shown(part[0], level.donors, 1 - level.setting.likeness) - twin[0])
+        more.append(shown(part[0], level.donors, 1 - level.model.likeness) - twin[0])
         later.append(later[-1] + seconds)
         age += seconds
     fields = np.concatenate([fields, np.reshape(more, (-1, *fields.shape[1:]))], dtype=np.float32)

@@ -27,11 +27,11 @@ class Cascade:
     def __init__(self, levels: list[CellWindow], doses: Floats) -> None:
         self.bricks: list[Brick] = []
         self._levels, self._doses = levels, doses
-        self._setting = levels[0].setting
+        self._model = levels[0].model
         self._is_hurried = levels[0].is_near_powder(doses, _TOUCHING)
         self.first_level = np.full(len(doses), len(levels))
         for number in reversed(range(len(levels))):
-            self.first_level[levels[number].is_near_powder(doses, _NEAR * self._setting.margin)] = (
+            self.first_level[levels[number].is_near_powder(doses, _NEAR * self._model.margin)] = (
                 number
             )
 
@@ -43,7 +43,7 @@ class Cascade:
         places = self._doses[rows][:, [TIME, X, Y]].T / [[level.step], *[[level.grid.cell]] * 2]
         ends = [0, *(np.flatnonzero(np.diff(places[0] // _SLAB)) + 1), len(rows)]
         for first, stop in pairwise(ends):
-            for group in _groups(rows[first:stop], places[:, first:stop], self._setting):
+            for group in _groups(rows[first:stop], places[:, first:stop], self._model):
                 yield self._solve(group, number)
 
     def _solve(self, rows: Rows, number: int) -> Handover:
@@ -64,23 +64,23 @@ class Cascade:
         return window.handover(solution)
 
 
-def _groups(rows: Rows, places: Floats, setting: PartModel) -> list[Rows]:
+def _groups(rows: Rows, places: Floats, model: PartModel) -> list[Rows]:
     """`rows`, halved in space wherever two windows cost less than one.
 
     `places` has shape (3, n): time in steps, then x and y in cells.
     """
     low, high = places.min(axis=1), places.max(axis=1)
     axis = 1 + int(np.argmax((high - low)[1:]))
-    if high[axis] - low[axis] < 4 * setting.margin:
+    if high[axis] - low[axis] < 4 * model.margin:
         return [rows]
     is_low = places[axis] < (low[axis] + high[axis]) / 2
     halves = [(rows[half], places[:, half]) for half in (is_low, ~is_low)]
-    if sum(_cost(half, setting) for _, half in halves) > _cost(places, setting):
+    if sum(_cost(half, model) for _, half in halves) > _cost(places, model):
         return [rows]
-    return [group for half in halves for group in _groups(*half, setting)]
+    return [group for half in halves for group in _groups(*half, model)]
 
 
-def _cost(places: Floats, setting: PartModel) -> float:
+def _cost(places: Floats, model: PartModel) -> float:
     steps, x, y = np.ptp(places, axis=1).tolist()
-    margins = 2 * setting.margin + 2
-    return float((steps + setting.ripe) * (x + margins) * (y + margins) + _OVERHEAD)
+    margins = 2 * model.margin + 2
+    return float((steps + model.handover_steps) * (x + margins) * (y + margins) + _OVERHEAD)

@@ -10,9 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gflux.solver.part.cells.conduction import (
+    SPLIT,
+    CellLayout,
+    Gift,
+    Schedule,
+    conduct,
+    subtracted_from,
+)
 from gflux.solver.part.cells.doses import TIME, X, Y, box_of
 from gflux.solver.part.cells.grid import CellGrid, cover_of
-from gflux.solver.part.cells.march import SPLIT, CellLayout, Gift, Schedule, march, subtracted_from
 from gflux.solver.part.cells.network import CAPACITY, Network, endless_table, heats, state_holding
 from gflux.solver.part.geometry.shape import Shape
 from gflux.solver.part.model import PartModel
@@ -52,27 +59,27 @@ class CellWindow:
     """Cells of one size. A whole level is a window too, from which smaller ones are cut."""
 
     grid: CellGrid
-    setting: PartModel
+    model: PartModel
     table: Singles
     endless: Singles
     donors: NDArray[np.int8]
     clearance: Floats  # (y, x): the depth of the first cell with powder
 
     @classmethod
-    def of(cls, shape: Shape, grid: CellGrid, setting: PartModel) -> "CellWindow":
+    def of(cls, shape: Shape, grid: CellGrid, model: PartModel) -> "CellWindow":
         soak = math.inf
-        if not grid.skirt and 0 < setting.likeness < 1:
-            seconds = setting.step(grid.cell) * _SOAKING[grid.cell > setting.resolution]
-            soak = math.sqrt(setting.powder_diffusivity * seconds) / (1 - setting.likeness)
-        network = Network.of(cover_of(shape, grid), grid, setting, soak)
-        table = network.drained(shape.depths[-1] + setting.plate)
+        if not grid.skirt and 0 < model.likeness < 1:
+            seconds = model.step(grid.cell) * _SOAKING[grid.cell > model.resolution]
+            soak = math.sqrt(model.powder_diffusivity * seconds) / (1 - model.likeness)
+        network = Network.of(cover_of(shape, grid), grid, model, soak)
+        table = network.drained(shape.depths[-1] + model.plate)
         powder = network.solid < 1
         clearance = np.where(powder.any(axis=0), grid.depths[powder.argmax(axis=0)], np.inf)
-        return cls(grid, setting, table, endless_table(grid, setting), network.donors(), clearance)
+        return cls(grid, model, table, endless_table(grid, model), network.donors(), clearance)
 
     @property
     def step(self) -> float:
-        return self.setting.step(self.grid.cell)
+        return self.model.step(self.grid.cell)
 
     def is_near_powder(self, doses: Floats, cells: float) -> Flags:
         from scipy.ndimage import maximum_filter
@@ -83,13 +90,13 @@ class CellWindow:
 
     def around(self, doses: Floats) -> "CellWindow":
         cell = self.grid.cell
-        grid = CellGrid.around(box_of(doses), cell, self.setting.margin * cell, self.grid.depths)
+        grid = CellGrid.around(box_of(doses), cell, self.model.margin * cell, self.grid.depths)
         place = (..., *self.grid.place_of(grid.columns, grid.rows))
         tables = self.table[place], self.endless[place]
-        return CellWindow(grid, self.setting, *tables, self.donors[place], self.clearance[place])
+        return CellWindow(grid, self.model, *tables, self.donors[place], self.clearance[place])
 
     def solve(self, doses: Floats, handovers: list[Handover], hurried: Floats) -> WindowRun:
-        """Until all the heat is ripe. Steps are short just after the times in `hurried`."""
+        """Steps are short just after the times in `hurried`."""
         handovers = sorted(handovers, key=lambda handover: handover.time)
         arrivals = [round(handover.time / self.step) * SPLIT for handover in handovers]
         ticks, schedule = self._schedule(doses, arrivals, hurried)
@@ -97,10 +104,10 @@ class CellWindow:
         fields = layout.zeros(len(times), spare=0)
         steps = (ticks.searchsorted(arrivals) - 1).tolist()
         gifts = [self._gifts(*pair) for pair in zip(steps, handovers, strict=True)]
-        record = layout.record(fields[1:], self.donors, 1 - self.setting.likeness)
-        part = march(self.table, layout, [own for own, _ in gifts], schedule, record)
+        record = layout.record(fields[1:], self.donors, 1 - self.model.likeness)
+        part = conduct(self.table, layout, [own for own, _ in gifts], schedule, record)
         record = subtracted_from(fields[1:])
-        twin = march(self.endless, layout, [twin for _, twin in gifts], schedule, record)
+        twin = conduct(self.endless, layout, [twin for _, twin in gifts], schedule, record)
         is_regular = times % (STRIDE * SPLIT) == 0
         is_regular[0] = True
         return WindowRun(times * (self.step / SPLIT), is_regular, layout.cells(fields), part, twin)
@@ -116,7 +123,7 @@ class CellWindow:
         ]
         first, stop = (
             math.floor(min(events)),
-            FADE * math.ceil((max(events) + self.setting.ripe - 2) / FADE),
+            FADE * math.ceil((max(events) + self.model.handover_steps - 2) / FADE),
         )
         is_split = np.zeros(stop - first, bool)
         for later in (0, 0.75):
@@ -138,7 +145,7 @@ class CellWindow:
         planes = fine.depths.searchsorted(depths[depths < fine.depths[-1] * (1 - 1e-6)])
         heat = np.add.reduceat(handover.heat, planes, axis=1)
         place = (slice(None), slice(len(planes)), rows, columns)
-        own = state_holding(self.table[place], heat[:2], self.setting)
+        own = state_holding(self.table[place], heat[:2], self.model)
         twin = heat[2:] / self.endless[place][CAPACITY]
         return Gift(step, rows.start, columns.start, own), Gift(
             step, rows.start, columns.start, twin

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gflux.solver.evaluate.young_heat import YoungHeat, young_at
-from gflux.solver.jit.compiled import kernel, lean
+from gflux.solver.jit.compiled import kernel, subkernel
 from gflux.solver.rows import DEPTH_SIGMA, POWER
 from gflux.solver.segments import Floats
 from gflux.tuning.optimize.parameters.problem import BESIDE_WEIGHT, FOLLOWS, Problem
@@ -146,7 +146,7 @@ def _march(stretch: _Stretch, young: YoungHeat) -> Floats:
     return logs
 
 
-@lean
+@subkernel
 def _step(stretch: _Stretch, young: YoungHeat, n: int, change: float, peaks: Floats) -> float:
     """The Gauss–Newton step in a piece's log, from `change` beyond its guess."""
     nudge = _NUDGE if stretch.pieces[n, _GUESS] + change < _middle(stretch, n) else -_NUDGE
@@ -169,12 +169,12 @@ def _step(stretch: _Stretch, young: YoungHeat, n: int, change: float, peaks: Flo
     return -pull / stiffness
 
 
-@lean
+@subkernel
 def _middle(stretch: _Stretch, n: int) -> float:
     return (stretch.pieces[n, _LOW] + stretch.pieces[n, _HIGH]) / 2
 
 
-@lean
+@subkernel
 def _peak(
     stretch: _Stretch, young: YoungHeat, at: tuple[int, int, float], search: Floats, here: float
 ) -> tuple[float, float, float]:
@@ -203,7 +203,7 @@ def _peak(
     return here + offset * (tilt - bend * offset / 2), here, root
 
 
-@lean
+@subkernel
 def _level(stretch: _Stretch, young: YoungHeat, at: tuple[int, int, float], root: float) -> float:
     """The log of a probe's rise over the melting rise, after `root`² of its span."""
     n, number, change = at
@@ -214,7 +214,7 @@ def _level(stretch: _Stretch, young: YoungHeat, at: tuple[int, int, float], root
     return math.log(max(rise, 1e-6) / stretch.melting_rise)
 
 
-@lean
+@subkernel
 def _set_power(stretch: _Stretch, rows: Floats, n: int, change: float) -> None:
     """Of piece `n` and of those that start before its probes peak."""
     pieces, table = stretch.pieces, stretch.entering

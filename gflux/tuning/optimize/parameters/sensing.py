@@ -10,7 +10,7 @@ import numpy as np
 
 from gflux.solver.evaluate.points import AGE, ROW, bells, fits, gather
 from gflux.solver.evaluate.young_heat import YoungHeat, young_at
-from gflux.solver.jit.compiled import kernel, lean, tiny
+from gflux.solver.jit.compiled import inlined_subkernel, kernel, subkernel
 from gflux.solver.jit.lanes import WIDTH, filled, store, total
 from gflux.solver.quadrature.puffs import VARIANCE
 from gflux.solver.rows import END, SIGMA, START, X0, X1, Y0, Y1
@@ -24,7 +24,7 @@ _NEEDED = -1  # where a `YoungHeat`'s state asks for larger clouds
 Summit = tuple[float, float, float, float]  # rise, x, y, time
 
 
-@lean
+@subkernel
 def _gathered(young: YoungHeat, x: float, y: float, depth: float, radius: float, t: float) -> int:
     """Fill `young.newest` with all its heat around a point. Returns the number of puffs."""
     place = (x, y, radius, depth if depth > 0 else math.inf)
@@ -35,7 +35,7 @@ def _gathered(young: YoungHeat, x: float, y: float, depth: float, radius: float,
     return 0
 
 
-@lean
+@subkernel
 def _curved(cloud: Singles, count: int, x: float, y: float) -> tuple[float, ...]:
     """The surface's rise, its slopes in x and y, and minus its second derivatives; in mm."""
     rise = gx = gy = xx = xy = yy = filled(0.0)
@@ -47,7 +47,7 @@ def _curved(cloud: Singles, count: int, x: float, y: float) -> tuple[float, ...]
     return total(rise), total(gx), total(gy), total(xx), total(xy), total(yy)
 
 
-@lean
+@subkernel
 def _summit(young: YoungHeat, x: float, y: float, sigma: float, time: float) -> Summit:
     """The surface's maximum near (x, y), by Newton's method."""
     count, trust = _gathered(young, x, y, 0.0, sigma, time), 1e3 * sigma
@@ -68,7 +68,7 @@ def _summit(young: YoungHeat, x: float, y: float, sigma: float, time: float) -> 
     return best, x + 1e-3 * at_x, y + 1e-3 * at_y, time
 
 
-@lean
+@subkernel
 def _summit_at(young: YoungHeat, piece: Floats, progress: float) -> Summit:
     """The maximum after `progress`² of a piece: it changes fastest just after the piece begins."""
     time, n = piece[-1, END] - (1 - progress * progress) * (piece[-1, END] - piece[0, START]), 0
@@ -178,7 +178,7 @@ def responses(points: Floats, tuned: Indices, spans: Floats, young: YoungHeat) -
     return Responses(rise, of_rows, ageing)
 
 
-@tiny
+@inlined_subkernel
 def _follows_spot(young: YoungHeat, cloud: Singles, n: int) -> float:
     """How a puff's variance grows with its row's σ²: not at all on a ring, and in an ellipse as
     the mean of both axes does."""
@@ -190,7 +190,7 @@ def _follows_spot(young: YoungHeat, cloud: Singles, n: int) -> float:
     return 0.0 if is_ring else (1 + shape.aspect**2) / 2
 
 
-@lean
+@subkernel
 def _fill_terms(cloud: Singles, first: int, depth: float, terms: Singles) -> None:
     """Some puffs' heat under the cloud's origin, and its derivatives in their two variances."""
     heat, by_x, by_y, by_z, narrow, shallow = bells(cloud, first, 0.0, 0.0, -1e3 * depth, 0.0)
@@ -199,7 +199,7 @@ def _fill_terms(cloud: Singles, first: int, depth: float, terms: Singles) -> Non
     store(terms, (2, 0), 0.5e6 * heat * (by_z * by_z - shallow))
 
 
-@lean
+@subkernel
 def _add_ageing(spans: Floats, time: float, age: float, rate: float, ageing: Floats) -> None:
     for k in range(len(spans)):
         between = min(time - spans[k, 0], age) - max(time - spans[k, 1], 0.0)

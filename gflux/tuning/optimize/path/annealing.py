@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gflux.solver.evaluate.points import bells
-from gflux.solver.jit.compiled import kernel, lean
+from gflux.solver.jit.compiled import kernel, subkernel
 from gflux.solver.jit.lanes import WIDTH, filled, load, total, where
 from gflux.solver.quadrature.puffs import DEPTH_VARIANCE, VARIANCE, WEIGHT, X, Y
 from gflux.solver.segments import Floats, Singles
@@ -77,7 +77,7 @@ def anneal(block: TrackGroup, sequence: Indices, draws: Floats, enough: float) -
     return best
 
 
-@lean
+@subkernel
 def _change(sequence: Indices, free: tuple[int, int], draw: Floats) -> int:
     """Reverse, swap or move tracks, or run some of them backwards. Returns the first changed."""
     one, other = (
@@ -106,7 +106,7 @@ def _change(sequence: Indices, free: tuple[int, int], draw: Floats) -> int:
     return low
 
 
-@lean
+@subkernel
 def _schedule(block: TrackGroup, sequence: Indices, starts: Floats) -> float:
     time, ends = 0.0, block.ends
     for slot in range(len(sequence)):
@@ -123,7 +123,7 @@ def _schedule(block: TrackGroup, sequence: Indices, starts: Floats) -> float:
     return time
 
 
-@lean
+@subkernel
 def _cost(
     block: TrackGroup, sequence: Indices, slots: Floats, limits: tuple[int, float], cloud: Singles
 ) -> float:
@@ -157,7 +157,7 @@ def _cost(
     return math.log(powers) / _NORM
 
 
-@lean
+@subkernel
 def _rise(cloud: Singles, count: int, x: float, y: float, spread: float) -> float:
     """From the latest of the first `count` puffs, if they have been put in by then."""
     while count and cloud[TIME, count - 1] >= spread:

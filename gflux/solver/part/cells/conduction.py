@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gflux.solver.jit.compiled import kernel, lean, tiny
+from gflux.solver.jit.compiled import inlined_subkernel, kernel, subkernel
 from gflux.solver.jit.lanes import WIDTH, load, store, whole_lanes
 from gflux.solver.part.cells.deposit import Edges, deposit
 from gflux.solver.part.cells.doses import TIME
@@ -119,7 +119,7 @@ def subtracted_from(fields: Singles) -> Recording:
     return Recording(fields, -1.0, _NONE, _NONE, 0.0)
 
 
-def march(
+def conduct(
     table: Singles,
     layout: CellLayout,
     start: NDArray | Sequence[Gift],
@@ -143,12 +143,12 @@ def march(
     shares /= 1 / (links[TO_POWDER, mixed] * np.float32(schedule.step)) + shares[0] + shares[1]
     weights = np.empty((3, max(table.shape[1:])))
     gifts, powder = layout.entries(start), (mixed, shares.astype(np.float32, order="C"))
-    _march(links, layout.edges, state, schedule, gifts, powder, record, work, weights)
+    _conduct(links, layout.edges, state, schedule, gifts, powder, record, work, weights)
     return layout.cells(state)
 
 
 @kernel
-def _march(
+def _conduct(
     links: Singles,
     edges: Edges,
     state: Singles,
@@ -184,7 +184,7 @@ def _march(
             recorded += 1
 
 
-@lean
+@subkernel
 def _factorise(links: Singles, plane: int, per_second: float, inverse: Singles) -> None:
     """The inverse pivots of each column's tridiagonal system."""
     capacity, sink, down = links[CAPACITY], links[SINK], links[DOWN]
@@ -194,7 +194,7 @@ def _factorise(links: Singles, plane: int, per_second: float, inverse: Singles) 
         store(inverse, i, 1.0 / (own + up * (1.0 - up * load(inverse, i - plane))))
 
 
-@tiny
+@inlined_subkernel
 def _sideways(to_x: Singles, to_y: Singles, rise: Singles, i: int, width: int) -> Any:
     """The flow (W) into some cells."""
     here = load(rise, i)
@@ -204,7 +204,7 @@ def _sideways(to_x: Singles, to_y: Singles, rise: Singles, i: int, width: int) -
     return along + (across + load(to_y, i - width) * (load(rise, i - width) - here))
 
 
-@lean
+@subkernel
 def _step(
     links: Singles,
     width: int,
@@ -224,7 +224,7 @@ def _step(
         store(rise, i, load(partial, i) + _FLOOR + below)
 
 
-@lean
+@subkernel
 def _exchange(cells: Indices, shares: Singles, part: float, state: Singles) -> None:
     """Between some cells and their own powder, for a part of a whole step."""
     for n in range(len(cells)):
@@ -234,7 +234,7 @@ def _exchange(cells: Indices, shares: Singles, part: float, state: Singles) -> N
         state[1, i] += shares[1, n] * difference
 
 
-@lean
+@subkernel
 def _record(
     links: Singles, width: int, undone: float, rise: Singles, record: Recording, field: Singles
 ) -> None:

@@ -17,7 +17,7 @@ from gflux.solver.evaluate.subblock import (
     new_subblock,
     sum_on_subblock,
 )
-from gflux.solver.jit.compiled import inlined, kernel, lean
+from gflux.solver.jit.compiled import kernel, spliced_subkernel, subkernel
 from gflux.solver.jit.lanes import WIDTH, load, store
 from gflux.solver.maps.depth import deepen
 from gflux.solver.maps.epochs import Epoch
@@ -147,7 +147,7 @@ def march(
     return events[:ended], -1, 0.0
 
 
-@lean
+@subkernel
 def _load_marks(marks: Marks, state: Floats, goal: Goal) -> None:
     for row in range(len(marks.molten)):
         marks.molten[row] = 0
@@ -157,7 +157,7 @@ def _load_marks(marks: Marks, state: Floats, goal: Goal) -> None:
             marks.molten[p // WIDTH] |= 1 << p % WIDTH
 
 
-@inlined
+@spliced_subkernel
 def _march_subblock(
     grid: Subblock,
     work: _Work,
@@ -208,7 +208,7 @@ def _march_subblock(
     return events, ended, now
 
 
-@inlined
+@spliced_subkernel
 def _seed_depths(grid: Subblock, work: _Work, passes: Floats, depth: float, peaks: Singles) -> None:
     """Raise the peaks to the temperatures at which the passes' heat arrives at `depth` (m).
 
@@ -227,7 +227,7 @@ def _seed_depths(grid: Subblock, work: _Work, passes: Floats, depth: float, peak
         times[0] = next_arrival(passes, times[0] + (end - start) / 16, lag)
 
 
-@inlined
+@spliced_subkernel
 def _open_window(grid: Subblock, work: _Work, level: int, now: float, step: float) -> bool:
     """Settle more heat, in a window at the next level, if steps this short (s) make that pay."""
     windows, moments = work.windows, work.moments
@@ -249,7 +249,7 @@ def _open_window(grid: Subblock, work: _Work, level: int, now: float, step: floa
     return narrows
 
 
-@lean
+@subkernel
 def _step_end(now: float, length: float, stop: float) -> float:
     """Even steps up to the next stop leave no sliver before it."""
     length = min(length, stop - now)
@@ -258,7 +258,7 @@ def _step_end(now: float, length: float, stop: float) -> float:
     return until if until > now else stop
 
 
-@inlined
+@spliced_subkernel
 def _fill_step(
     grid: Subblock, work: _Work, level: int, clock: Clock, until: float, marks: Marks, goal: Goal
 ) -> None:
@@ -277,7 +277,7 @@ def _fill_step(
         _add_bricks(work.knots, work.bricks, times, ~COARSE_NODES, work.values)
 
 
-@lean
+@subkernel
 def _add_bricks(
     knots: Floats, bricks: Singles, times: Floats, chosen: int, values: Singles
 ) -> None:
