@@ -85,3 +85,17 @@ class Shape:
             found[going[~solid]] = depth
             going = going[solid]
         return found.reshape(given[0].shape)
+
+    def melts_through(self, x: Floats, y: Floats, sigma: Floats | float, depth: Floats) -> Flags:
+        """Whether pools `depth` deep at (x, y), under spots of size `sigma`, reach the powder.
+
+        All are in m, with shape (n,). A contour runs on the very edge of a wall, so the solid
+        just beside a place counts too.
+        """
+        is_through = depth > 0
+        aside = np.maximum(sigma, self.sections[0].pitch)
+        deepest = float(depth.max(initial=0))
+        for dx, dy in ((0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)):
+            beside = (x + dx * aside)[is_through], (y + dy * aside)[is_through]
+            is_through[is_through] = depth[is_through] >= self.thickness(*beside, deepest)
+        return is_through
