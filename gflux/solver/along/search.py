@@ -30,7 +30,9 @@ NEAR = 0.93
 
 _TOP = 1e-7  # m; what melts less than this has not melted
 _TRIES = 40
-_RUNG = 2.5  # each look of the ladder is this many times as long after the pass as the last
+_MOST_HIDDEN = 0.2  # of the melting rise: how far a peak may stand above the ladder's looks
+_RATIO = 2.5  # each look of the ladder is this many times as long after the pass as the last,
+_FINE_RATIO = 1.6  # or this many, close to the liquidus
 
 
 class Melting(NamedTuple):
@@ -105,7 +107,8 @@ def _follow_another(
     last = min(window_end, max(one[FOLLOWING], one[TIME]))
     # Heat that a penetrating beam puts in at this depth need not travel down to it.
     travel = depth * (depth > 4 * melting.depth_sigma)
-    lag = 0.4 * usual_lag(one, travel, diffusivity) + 1.6 * _beam_lag(one, diffusivity)
+    # On the falling heat of earlier passes, a peak comes well before its usual lag.
+    lag = 0.2 * usual_lag(one, travel, diffusivity) + 1.8 * _beam_lag(one, diffusivity)
     is_beside = one[DISTANCE] > 3 * one[SIGMA]
     time = earlier = min(one[TIME] + lag * is_beside, last)
     here, slope = temperature_at(heat, one[X], one[Y], -depth, time)
@@ -116,13 +119,13 @@ def _follow_another(
         waited = (time - one[TIME]) / usual
         is_over = time >= last or (waited > 0.5 and nearness < 0.7)
         is_over |= here < before and waited > (4 if nearness > 0.75 else 1)
-        later = min(one[TIME] + max(lag, _RUNG * (time - one[TIME])), last)
+        ratio = _FINE_RATIO if nearness > 0.9 else _RATIO
+        later = min(one[TIME] + _next_lag(time - one[TIME], lag, last - one[TIME], ratio), last)
         after, next_slope = -math.inf, 0.0
         if not is_over:
             after, next_slope = temperature_at(heat, one[X], one[Y], -depth, later)
         # Between its neighbours, a peak may be this much higher than the look that was hottest.
-        drop = here - (min(before, after) if min(before, after) > 0 else max(before, after))
-        hidden = min(0.5 * drop, 0.2 * melting_rise) if before > 0 else 0.2 * melting_rise
+        hidden = min(0.5 * (here - min(before, after)), _MOST_HIDDEN * melting_rise)
         may_melt = here + hidden > melting.liquidus or (time >= window_end and nearness > 0.8)
         is_known = earlier <= known_time <= later and here < melting.liquidus + slope * margin / 2
         if here >= max(before, after) and may_melt and not is_known:
@@ -133,6 +136,14 @@ def _follow_another(
             return math.nan
         earlier, time = time, later
         before, here, slope = here, after, next_slope
+
+
+@subkernel
+def _next_lag(lag: float, first: float, last: float, ratio: float) -> float:
+    """The ladder's rung after `lag`. The last two steps are equal, or a peak could hide there."""
+    if ratio * lag < last < ratio**2 * lag:
+        return math.sqrt(lag * last)
+    return max(first, ratio * lag)
 
 
 @subkernel
@@ -151,7 +162,8 @@ def _follow(
     """
     floor = min(-heat.old.ends[2, 0], melting.thickness)
     least = max(found[DEPTH], _TOP)
-    molten, solid = 0.0, math.inf  # the depth lies between these
+    molten = 0.0  # the depth lies between this and `solid`
+    solid = math.inf
     for _ in range(_TRIES):
         depth = min(max(depth, least), floor)
         lag = usual_lag(one, depth, heat.young.rule.diffusivity)

@@ -89,19 +89,15 @@ def test_values_are_the_models_own(name):
     assert_depths(exact, x, y, found.between_depth, times)
 
 
-def moments_after(time):
-    """Close enough for a penetrating beam's own brief peak, and for those that follow it."""
-    return time + np.append(np.arange(0, 1e-4, 1e-5), np.arange(1e-4, 6e-3, 1e-4))
-
-
 def test_a_penetrating_beams_own_peak_is_not_lost_behind_a_later_one():
-    path = lines([0, 0.6, 0, 0.6], [0, 0.11, 0.22, 0.33], [0.6, 0, 0.6, 0], [0, 0.11, 0.22, 0.33])
-    path = replace(path, power=np.full(4, 120.0), sigma=np.full(4, 18e-6))
-    samples = path_samples(path, 0.1 * MM)
-    depths = along_path(heat_of(penetrating(path, 90e-6)), samples, LIQUIDUS).track_depth
+    n = np.arange(6)
+    path = lines(0.3 * (n % 2), 0.06 * n, 0.3 * (1 - n % 2), 0.06 * n, 200.0, 15e-6, 2.5)
+    samples = path_samples(path, 0.15 * MM)
+    depths = along_path(heat_of(penetrating(path, 140e-6)), samples, LIQUIDUS).track_depth
     for x, y, depth, time in zip(samples.x, samples.y, depths, samples.time, strict=True):
         levels = -depth + max(1e-6, 0.01 * depth) * np.array([[-1], [1]])
-        rise = direct_rise(path, x, y, levels, moments_after(time), depth_sigma=90e-6)
+        times = time + np.geomspace(2e-6, 6e-3, 80)
+        rise = direct_rise(path, x, y, levels, times, depth_sigma=140e-6)
         below, above = START + rise.max(axis=1)
         assert below < LIQUIDUS < above
 
@@ -117,13 +113,14 @@ def test_no_moment_melts_the_tutorials_solid_deeper(monkeypatch):
     monkeypatch.setattr(columns, "along_path", noted)
     case = gflux.load_case(EXAMPLES / "tutorial" / "bracket.toml")
     gflux.simulate(replace(case, along={"layers": [19, 22]}), workers=1)
+    lags = np.append(np.arange(0, 1e-4, 1e-5), np.arange(1e-4, 6e-3, 1e-4))
     for heat, samples, found in calls:
         halfway = RowFinder(heat.rows).halfway_to_next(samples)
         for x, y, depths in ((samples.x, samples.y, found[1]), (*halfway, found[2])):
             known = np.flatnonzero(np.isfinite(depths))
             for n in known[heat.shape.thickness(x[known], y[known], 1e-3) > depths[known]]:
                 level = -depths[n] - max(1e-6, 0.01 * depths[n])
-                below = frames(heat, moments_after(samples.time[n]), [x[n]], [y[n]], [level])
+                below = frames(heat, samples.time[n] + lags, [x[n]], [y[n]], [level])
                 assert below.max() < case.material.liquidus
 
 
