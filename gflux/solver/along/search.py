@@ -110,7 +110,8 @@ def _follow_another(
     # On the falling heat of earlier passes, a peak comes well before its usual lag.
     lag = 0.2 * usual_lag(one, travel, diffusivity) + 1.8 * _beam_lag(one, diffusivity)
     is_beside = one[DISTANCE] > 3 * one[SIGMA]
-    time = earlier = min(one[TIME] + lag * is_beside, last)
+    time = min(one[TIME] + lag * is_beside, last)
+    earlier = time
     here, slope = temperature_at(heat, one[X], one[Y], -depth, time)
     before = -math.inf
     while True:
@@ -121,7 +122,8 @@ def _follow_another(
         is_over |= here < before and waited > (4 if nearness > 0.75 else 1)
         ratio = _FINE_RATIO if nearness > 0.9 else _RATIO
         later = min(one[TIME] + _next_lag(time - one[TIME], lag, last - one[TIME], ratio), last)
-        after, next_slope = -math.inf, 0.0
+        after = -math.inf
+        next_slope = 0.0
         if not is_over:
             after, next_slope = temperature_at(heat, one[X], one[Y], -depth, later)
         # Between its neighbours, a peak may be this much higher than the look that was hottest.
@@ -134,8 +136,11 @@ def _follow_another(
                 return peak_time
         if is_over:
             return math.nan
-        earlier, time = time, later
-        before, here, slope = here, after, next_slope
+        earlier = time
+        time = later
+        before = here
+        here = after
+        slope = next_slope
 
 
 @subkernel
@@ -143,7 +148,7 @@ def _next_lag(lag: float, first: float, last: float, ratio: float) -> float:
     """The ladder's rung after `lag`. The last two steps are equal, or a peak could hide there."""
     if ratio * lag < last < ratio**2 * lag:
         return math.sqrt(lag * last)
-    return max(first, ratio * lag)
+    return max(first, ratio * lag, 1e-9)  # s; a smaller step could round to none
 
 
 @subkernel

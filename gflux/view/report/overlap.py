@@ -51,7 +51,8 @@ class Overlap(Results):
         return np.where(_computed_points(self._other, at, y, x), values, np.nan)
 
     def _shared_layers(self, kind: str) -> list[int]:
-        own, other = self._own, self._other
+        own = self._own
+        other = self._other
         shared = []
         for layer, theirs in _counterparts(own, other, kind).items():
             if kind == "track_depth" and self._has_same_samples(layer):
@@ -73,7 +74,8 @@ class Overlap(Results):
     @cached_property
     def _can_go_by_place(self) -> bool:
         """Finished stores need not, and layers of unlike thickness do not correspond."""
-        own, other = self._own, self._other
+        own = self._own
+        other = self._other
         return not (own.is_complete and other.is_complete) and _is_sliced_alike(own, other)
 
     def _has_same_samples(self, layer: int) -> bool:
@@ -87,7 +89,8 @@ class Overlap(Results):
         return np.array_equal(ours, theirs)
 
     def _has_same_grid(self, layer: int) -> bool:
-        own, other = self._own, self._other
+        own = self._own
+        other = self._other
         has_maps = _has(own, "layer") and _has(other, "layer") and layer in other.layers
         if not (self._can_go_by_place and has_maps):
             return False
