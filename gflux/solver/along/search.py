@@ -105,11 +105,11 @@ def _follow_another(
     usual = usual_lag(one, depth, diffusivity)
     window_end = min(heat.old.ends[3, 1], melting.until)
     last = min(window_end, max(one[FOLLOWING], one[TIME]))
-    # Heat that a penetrating beam puts in at this depth need not travel down to it.
-    travel = depth * (depth > 4 * melting.depth_sigma)
-    # On the falling heat of earlier passes, a peak comes well before its usual lag.
-    lag = 0.2 * usual_lag(one, travel, diffusivity) + 1.8 * _beam_lag(one, diffusivity)
+    # Heat that the beam puts in right at the point need not travel to it.
     is_beside = one[DISTANCE] > 3 * one[SIGMA]
+    travel = math.hypot(one[DISTANCE] * is_beside, depth * (depth > 4 * melting.depth_sigma))
+    # On the falling heat of earlier passes, a peak comes well before its usual lag.
+    lag = _beam_lag(one, diffusivity) + 0.2 * travel**2 / (4 * diffusivity)
     time = min(one[TIME] + lag * is_beside, last)
     earlier = time
     here, slope = temperature_at(heat, one[X], one[Y], -depth, time)
@@ -118,7 +118,8 @@ def _follow_another(
         nearness = (here - melting.base) / melting_rise
         found[NEARNESS] = max(found[NEARNESS], nearness)
         waited = (time - one[TIME]) / usual
-        is_over = time >= last or (waited > 0.5 and nearness < 0.7)
+        has_passed = waited > 0.5 and time > one[TIME] + 2 * one[CROSSING]
+        is_over = time >= last or (has_passed and nearness < 0.7)
         is_over |= here < before and waited > (4 if nearness > 0.75 else 1)
         ratio = _FINE_RATIO if nearness > 0.9 else _RATIO
         later = min(one[TIME] + _next_lag(time - one[TIME], lag, last - one[TIME], ratio), last)
