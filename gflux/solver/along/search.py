@@ -128,7 +128,7 @@ def _follow_another(
         if not is_over:
             after, next_slope = temperature_at(heat, one[X], one[Y], -depth, later)
         # Between its neighbours, a peak may be this much higher than the look that was hottest.
-        hidden = min(0.5 * (here - min(before, after)), _MOST_HIDDEN * melting_rise)
+        hidden = min(here - min(before, after), _MOST_HIDDEN * melting_rise)
         may_melt = here + hidden > melting.liquidus or (time >= window_end and nearness > 0.8)
         is_known = earlier <= known_time <= later and here < melting.liquidus + slope * margin / 2
         if here >= max(before, after) and may_melt and not is_known:
