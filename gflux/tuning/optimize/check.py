@@ -13,8 +13,8 @@ from gflux.solver.evaluate.young_heat import with_young_heat
 from gflux.solver.history.heat import Heat
 from gflux.solver.segments import Flags, Floats, Segments
 from gflux.solver.tracks import continues
-from gflux.tuning.optimize.parameters.sensing import find_hottest
-from gflux.tuning.optimize.parameters.trail import rows_of
+from gflux.tuning.optimize.parameters.earlier_heat import rows_of
+from gflux.tuning.optimize.parameters.hottest import find_hottest
 from gflux.tuning.optimize.path.pieces import Indices, Pieces, cut
 
 _MOMENTS = 12  # in each piece, at which its hottest point is looked for
@@ -81,7 +81,7 @@ def _is_inner(lit: Segments, samples: PathSamples, segment_length: float) -> Fla
 def _likely_hottest(pieces: Pieces, samples: PathSamples, preheat: Floats) -> Indices:
     """The pieces that meet the hottest metal, and of the strongest ones those that do."""
     warmth = np.interp((pieces.start + pieces.end) / 2, samples.time, preheat)
-    heads = pieces.rows[pieces.first[:-1]]
+    heads = pieces.lit[pieces.first[:-1]]
     dwell = heads.duration * heads.sigma / np.maximum(heads.length, heads.sigma)
     strength = heads.power * np.sqrt(dwell) / heads.sigma / np.hypot(heads.sigma, heads.depths())
     strength *= 1000 / strength.max()  # K, roughly
@@ -91,10 +91,10 @@ def _likely_hottest(pieces: Pieces, samples: PathSamples, preheat: Floats) -> In
 
 def hottest_points(heat: Heat, pieces: Pieces, chosen: Indices) -> Floats:
     """Three points (x, y, 0, time) for each chosen piece, one of which is its hottest."""
-    rows, model = rows_of(pieces.rows[: pieces.first[-1]]), heat.model
+    rows, model = rows_of(pieces.lit), heat.model
     slots, found = pieces.start[chosen] // (model.horizon / 4), []
     for group in np.split(chosen, np.flatnonzero(np.diff(slots)) + 1):
-        ranges = np.column_stack([pieces.first[group], pieces.first[group + 1]])
-        work, cut_at = partial(find_hottest, rows, ranges, _MOMENTS), pieces.start[group[0]]
+        ranges = pieces.first[group], pieces.first[group + 1]
+        work, cut_at = partial(find_hottest, rows, *ranges, _MOMENTS), pieces.start[group[0]]
         found.append(with_young_heat(heat, heat.rows, model.rule, cut_at - model.horizon, work))
     return np.concatenate(found)

@@ -2,13 +2,15 @@
 
 import warnings
 
+import numpy as np
+
 from gflux.case.alloys.celsius import remedy
 from gflux.case.case import Case
 from gflux.case.settings import Optimize
 from gflux.errors import GfluxWarning, InputError
 from gflux.solver.segments import Segments
 from gflux.tuning.beam import require_liquidus
-from gflux.tuning.optimize.path.pieces import dwell_factor, overlap, power_range
+from gflux.tuning.optimize.path.bounds import dwell_factor, power_range
 from gflux.tuning.optimize.path.tracks import Jumps, jumps_in
 
 
@@ -66,7 +68,7 @@ def _check_bounds(goals: Optimize, where: str) -> None:
 
 def check_suits(case: Case, goals: Optimize, segments: Segments) -> None:
     """Refuse goals that a layer does not allow, and say how its spots and jumps are treated."""
-    if (goals.speed or goals.dwell or goals.order) and overlap(segments):
+    if (goals.speed or goals.dwell or goals.order) and _has_several_beams(segments):
         raise InputError(
             f"{case.where('[optimize]')}: several beams run at once, so their timing must stay; "
             "free only power and sigma, and leave out order"
@@ -85,3 +87,9 @@ def check_suits(case: Case, goals: Optimize, segments: Segments) -> None:
             GfluxWarning,
             stacklevel=1,
         )
+
+
+def _has_several_beams(segments: Segments) -> bool:
+    """Whether any segments run at the same time."""
+    in_time = segments[np.argsort(segments.start, kind="stable")]
+    return bool((in_time.start[1:] < in_time.end[:-1] - 1e-12).any())

@@ -28,7 +28,7 @@ from gflux.tuning.optimize.goals import check_suits, goals_of
 from gflux.tuning.optimize.layers.ground import EndlessGround, Ground, PartGround
 from gflux.tuning.optimize.layers.journal import Journal, check_folder
 from gflux.tuning.optimize.outcome import LayerFigures, Miss, Tuned, figures
-from gflux.tuning.optimize.path.pieces import DURATION, POWER, SIGMA, limits
+from gflux.tuning.optimize.path.bounds import DURATION, POWER, SIGMA, parameter_bounds
 from gflux.tuning.optimize.task import Brief
 from gflux.version import __version__
 
@@ -84,7 +84,7 @@ def _overview(case: Case, goals: Optimize) -> Overview:
         nonlocal survey
         check_suits(case, goals, layer.segments)
         lit = layer.segments.lit()
-        values, low, high = limits(lit, goals)
+        values, low, high = parameter_bounds(lit, goals)
         low, high = np.minimum(values, low), np.maximum(values, high)
         strongest = scan.absorption.segments(
             replace(lit, power=high[:, POWER], sigma=low[:, SIGMA])

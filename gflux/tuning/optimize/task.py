@@ -16,11 +16,12 @@ from gflux.solver.segments import Floats, Segments
 from gflux.tuning.optimize.check import Checker, LayerCheck
 from gflux.tuning.optimize.layers.footing import Footing
 from gflux.tuning.optimize.outcome import LayerFigures, Miss, misses_of
-from gflux.tuning.optimize.parameters import march, slide
-from gflux.tuning.optimize.parameters.problem import Held, Problem
+from gflux.tuning.optimize.parameters import power_only, sliding
+from gflux.tuning.optimize.parameters.problem import Problem, TrappedHeat
+from gflux.tuning.optimize.path.bounds import DURATION
 from gflux.tuning.optimize.path.joining import applied, evened, rejoined
 from gflux.tuning.optimize.path.order import reordered
-from gflux.tuning.optimize.path.pieces import DURATION, cut
+from gflux.tuning.optimize.path.pieces import cut
 from gflux.tuning.optimize.path.tracks import Tracks, jumps_in
 
 # With a part, rounds of tuning end when the heat that it holds back is as expected to within:
@@ -123,7 +124,7 @@ class _Work:
         """The new order only if the ordinary solver agrees that it is better."""
         brief = self._brief
         tracks = Tracks.of(given.segments, jumps_in(given.segments, *brief.jumps))
-        absorbed = brief.absorption.segments(tracks.rows)
+        absorbed = brief.absorption.segments(tracks.lit)
         segments = reordered(tracks, absorbed, brief.model.medium, brief.goals.spare_time)
         tried = [(path, self.measure(path)) for path in (given, self.path_of(segments))]
         return tried[tried[1][1].preheat < tried[0][1].preheat - brief.model.tolerance]
@@ -135,7 +136,7 @@ class _Work:
         footing = self._warm(segments.end.max() + slowest)
         problem = Problem(pieces, brief.absorption, brief.model, footing.past, footing.background)
         if cap := goals.max_temperature:
-            problem = replace(problem, cap=cap - slide.EVEN * (cap - problem.coldest))
+            problem = replace(problem, cap=cap - sliding.NEGLIGIBLE * (cap - problem.coldest))
         if goals.melt_depth and brief.checker.liquidus:
             problem = replace(problem, liquidus=brief.checker.liquidus, depth=goals.melt_depth)
         return problem
@@ -143,10 +144,13 @@ class _Work:
     def set_beam(self, advance: Callable[[float], None]) -> None:
         """Tune `path` against the held heat of the round before, until that is its own."""
         goals, problem = self._brief.goals, self._problem(self.path.segments)
-        pieces, solve = problem.pieces, march.march if march.suits(problem) else slide.slide
+        pieces, solve = (
+            problem.pieces,
+            power_only.solve if power_only.suits(problem) else sliding.solve,
+        )
         held = _held(self.path, pieces.as_given, pieces.start)
         for round_ in range(1, _ROUNDS + 1):
-            logs = solve(problem.holding(held) if self.path.held else problem, advance)
+            logs = solve(problem, held if self.path.held else None, advance)
             rows = applied(pieces, evened(pieces, logs, goals), goals)
             expected = problem.expected(held, logs)
             del held, self.path  # their bricks are most of the memory in use
@@ -162,12 +166,12 @@ class _Work:
             return bool(surprises.max() < _SETTLED_CAP)
         assert self.footing.bed is not None
         needed = _ENOUGH_SOLID * problem.depth
-        x, y = problem.probes[:, 0].T
+        x, y = problem.pieces.middle.T
         solid = self.footing.bed.shape.thickness(x, y, needed)
         allowed = _SETTLED_DEPTH * (problem.liquidus - problem.coldest)
         allowed *= 2**round_ if self._brief.is_large else 1
         return bool(np.mean((surprises > allowed) & (solid > needed)) <= 0.01)
 
 
-def _held(path: _Path, logs: Floats, starts: Floats) -> Held:
-    return Held(replace(Background.constant(0.0), bricks=path.held), logs, starts)
+def _held(path: _Path, logs: Floats, starts: Floats) -> TrappedHeat:
+    return TrappedHeat(replace(Background.constant(0.0), bricks=path.held), logs, starts)

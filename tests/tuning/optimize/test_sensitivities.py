@@ -15,9 +15,9 @@ from gflux.solver.medium import Medium, Walls
 from gflux.solver.rows import END, START, X1, Y1
 from gflux.solver.segments import Segments
 from gflux.tuning.optimize.check import hottest_points
+from gflux.tuning.optimize.parameters.earlier_heat import EarlierHeat, rows_of
+from gflux.tuning.optimize.parameters.least_squares import Linear, best_step
 from gflux.tuning.optimize.parameters.problem import Problem
-from gflux.tuning.optimize.parameters.step import best_step
-from gflux.tuning.optimize.parameters.trail import Trail, rows_of
 from gflux.tuning.optimize.parameters.window import Window
 from gflux.tuning.optimize.path.joining import applied, rejoined
 from gflux.tuning.optimize.path.pieces import cut
@@ -49,14 +49,14 @@ def assemble(pieces, logs, goals):
     ],
 )
 def test_merged_heat_stays_close_to_the_direct_sum(path, walls, depth_sigma, monkeypatch):
-    monkeypatch.setattr("gflux.tuning.optimize.parameters.trail._LEAST_SLAB", 1)  # paths are short
+    monkeypatch.setattr("gflux.tuning.optimize.parameters.earlier_heat._LEAST_SLAB", 1)
     given = problem(path, Absorption(depth_sigma=depth_sigma), walls)
-    rows, trail = rows_of(given.absorbed), Trail(Past(), given.model, 0.0)
+    rows, earlier = rows_of(given.absorbed), EarlierHeat(Past(), given.model, 0.0)
     for first in range(0, len(rows) - 20, 10):
-        trail.add(rows[first : first + 10], rows[first + 10, START])
+        earlier.add(rows[first : first + 10], rows[first + 10, START])
     last = rows[first + 10 :]
     points = np.array([(*row[[X1, Y1]], depth, row[END]) for row in last for depth in (0, 4e-5)])
-    window = Window(given, trail, slice(first + 10, len(rows)), 0.0)
+    window = Window(given, earlier, slice(first + 10, len(rows)), 0.0)
     rises, _ = window.respond(np.zeros((len(last), 3)), points)
     x, y, depth, time = points.T
     exact = direct_rise(path, x, y, -depth, time, walls=walls, depth_sigma=depth_sigma)
@@ -69,7 +69,7 @@ def test_derivatives_match_differences_of_the_direct_sum(depth, absorption):
     x0, y0, x1, y1 = np.array([[0, 5, 5], [0, 1, 1], [5, 5, 0], [0, 1, 1]]) * 1e-4
     given = problem(Segments.in_sequence(x0, y0, x1, y1, [5e-4, 1e-4, 4e-4], 100, 1e-4), absorption)
     count = len(given.pieces)
-    window = Window(given, given.trail(), slice(0, count), 0.0)
+    window = Window(given, given.earlier_heat(), slice(0, count), 0.0)
     logs = np.random.default_rng(0).normal(0, 0.2, (count, 3))
 
     def point(logs):
@@ -106,7 +106,9 @@ def test_a_step_is_the_minimum(seed):
         return np.sum((aims[0] @ x + aims[1]) ** 2) + over @ over
 
     expected = minimize(cost, np.zeros(5), bounds=[(-0.3, 0.5)] * 5, tol=1e-14)
-    step = best_step(aims, limits, np.full(5, -0.3), np.full(5, 0.5))
+    step = best_step(
+        Linear(*aims), Linear(*limits[:2]), limits[2], np.full(5, -0.3), np.full(5, 0.5)
+    )
     assert step == pytest.approx(expected.x, abs=1e-4)
 
 
@@ -116,7 +118,7 @@ def test_short_lines_of_a_curve_share_a_piece_and_keep_their_shape():
     arc = paths.lines(x[:-1], y[:-1], x[1:], y[1:])
     pieces = cut(arc, FREE)
     assert len(pieces) == 14
-    assert np.hypot(*pieces.position(np.arange(14), 0.3).T) == pytest.approx(1e-3, 1e-4)
+    assert np.hypot(*pieces.middle.T) == pytest.approx(1e-3, 1e-4)
     tuned = assemble(pieces, np.random.default_rng(0).normal(0, 0.3, (14, 3)), FREE)
     np.testing.assert_array_equal(tuned.columns()[:4], arc.columns()[:4])
     np.testing.assert_array_equal(tuned.start[1:], tuned.end[:-1])

@@ -15,76 +15,77 @@ from gflux.solver.keyhole import exposure_speeds
 from gflux.solver.quadrature.model import Model
 from gflux.solver.rows import as_rows
 from gflux.solver.segments import Floats, Segments
-from gflux.tuning.optimize.parameters.probes import depth_probes, passing_time
-from gflux.tuning.optimize.parameters.trail import Trail
-from gflux.tuning.optimize.path.pieces import DURATION, POWER, SIGMA, Indices, Pieces
+from gflux.tuning.optimize.parameters.depth_points import depth_points, passing_time
+from gflux.tuning.optimize.parameters.earlier_heat import EarlierHeat
+from gflux.tuning.optimize.path.bounds import DURATION, POWER, SIGMA
+from gflux.tuning.optimize.path.pieces import Indices, Pieces
 
-# Of a piece's relative change in energy, the share by which the held heat under it is expected to
-# change: 1 if all pieces change alike, 0 if it changes alone. It only speeds up the rounds.
-FOLLOWS = 0.6
+# Of a piece's relative change in energy, the share by which the trapped heat under it is expected
+# to change: 1 if all pieces change alike, 0 if it changes alone. It only speeds up the rounds.
+TRAPPED_RESPONSE = 0.6
 BESIDE_WEIGHT = 2.0  # of too deep a melt under an earlier track, against an error under its own
 
 _NUDGE = 1.05
 
 
-class Held(NamedTuple):
-    """The heat that a part's shape holds back (K) when the pieces' factors are exp(`logs`),
-    and they start at `starts` (s)."""
+class TrappedHeat(NamedTuple):
+    """What a part's shape adds to the layer's own heat, as powder does not carry it away.
+
+    It was worked out for pieces with these `logs`, which start at `starts` (s).
+    """
 
     background: Background
     logs: Floats
     starts: Floats
 
     def at(self, piece: Indices, points: Floats, starts: Floats) -> Floats:
-        """At points (x, y, depth, time) near pieces that now start at `starts`."""
+        """The rise (K) at points near pieces that now start at `starts`."""
         x, y, depth, time = points.T
         return self.background.at(x, y, -depth, time - starts + self.starts[piece])
 
-    def following(self, piece: Indices, logs: Floats) -> Floats:
-        """The factor by which it is expected to change under pieces that now have `logs`."""
-        return np.asarray(np.exp(FOLLOWS * (logs - self.logs[piece])[:, [POWER, DURATION]].sum(1)))
+    def factor(self, piece: Indices, logs: Floats) -> Floats:
+        """By which it is expected to change under pieces that now have `logs`."""
+        energy_change = (logs - self.logs[piece])[:, [POWER, DURATION]].sum(axis=1)
+        return np.asarray(np.exp(TRAPPED_RESPONSE * energy_change))
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """In SI units. The temperature is the sum of the pieces' own heat, `past`, `background` and
-    `held`. There is a `cap`, a `depth` at which to reach the `liquidus`, or both."""
+    """There is a `cap` (K), a `depth` (m) at which to reach the `liquidus` (K), or both.
+
+    The temperature is the sum of the pieces' own heat, `past`, `background` and any `TrappedHeat`.
+    """
 
     pieces: Pieces
     absorption: Absorption
     model: Model
     past: Past
     background: Background
-    held: Held | None = None
     cap: float | None = None
     liquidus: float = np.nan
     depth: float = 0.0
 
-    def holding(self, held: Held) -> "Problem":
-        """With other held heat. All that is cached is independent of it, and stays."""
-        changed = replace(self, held=held)
-        vars(changed).update(vars(self) | {"held": held})
-        return changed
-
-    def expected(self, held: Held, logs: Floats) -> Floats:
-        """The held heat (K) under each piece, were their factors exp(`logs`)."""
-        pieces, piece = self.pieces, np.arange(len(self.pieces))
-        place, depth = pieces.position(piece, 0.5), np.full(len(pieces), self.depth)
-        points = np.column_stack([place, depth, (pieces.start + pieces.end) / 2])
-        return held.at(piece, points, pieces.start) * held.following(piece, logs)
-
     @property
     def coldest(self) -> float:
+        """The temperature (K) that rises count from."""
         return float(self.background.temperatures.min())
 
-    @cached_property
-    def machine(self) -> Segments:
-        """The lit rows, piece by piece."""
-        return self.pieces.rows[: self.pieces.first[-1]]
+    @property
+    def melting_rise(self) -> float:
+        return float(self.liquidus - self.coldest)
+
+    def expected(self, trapped: TrappedHeat, logs: Floats) -> Floats:
+        """The trapped heat (K) under each piece, were it to have `logs`."""
+        pieces = self.pieces
+        every = np.arange(len(pieces))
+        depth = np.full(len(pieces), self.depth)
+        points = np.column_stack([pieces.middle, depth, pieces.middle_time])
+        return trapped.at(every, points, pieces.start) * trapped.factor(every, logs)
 
     @cached_property
     def absorbed(self) -> Segments:
-        return self.absorption.segments(self.machine)
+        """The lit segments as they enter the metal, before tuning."""
+        return self.absorption.segments(self.pieces.lit)
 
     @cached_property
     def sigma(self) -> Floats:
@@ -92,38 +93,39 @@ class Problem:
         return np.asarray(rms_sigma(self.model.shape, self.absorbed.sigma[self.pieces.first[:-1]]))
 
     @cached_property
-    def probes(self) -> Floats:
-        return depth_probes(self.pieces, self.sigma, self.depth)
+    def depth_points(self) -> Floats:
+        return depth_points(self.pieces, self.sigma, self.depth)
 
     @cached_property
     def lag(self) -> Floats:
-        """How long after each piece's middle its probes may take to peak; 0 without a depth."""
+        """How long (s) after each piece's middle its depth points may peak; 0 without a depth."""
         if not self.depth:
             return np.zeros(len(self.pieces))
         return passing_time(self.pieces, self.sigma) + self.depth**2 / self.model.medium.diffusivity
 
-    @cached_property
-    def _slab(self) -> float:
-        return shortest_slab(as_rows(self.absorbed), self.model)
-
-    def trail(self) -> Trail:
-        """Before the first piece."""
-        return Trail(self.past, self.model, self._slab)
+    def earlier_heat(self) -> EarlierHeat:
+        """As it is before the first piece."""
+        return EarlierHeat(self.past, self.model, shortest_slab(as_rows(self.absorbed), self.model))
 
     @cached_property
-    def _speeds(self) -> tuple[Floats, Floats]:
-        """Each row's speed for the keyhole law, and the power of the spot size that it goes as."""
-        lit, shape = self.absorbed, self.model.shape
-        sigmas = (intense_sigma(shape, lit.sigma * factor) for factor in (1, _NUDGE))
-        speed, wider = (exposure_speeds(replace(lit, sigma=sigma)) for sigma in sigmas)
-        return speed, np.log(wider / speed) / np.log(_NUDGE)
+    def _exposure(self) -> Floats:
+        """Each segment's speed for the keyhole law, and d log speed / d log σ; shape (2, n)."""
+        speed, wider = (
+            exposure_speeds(replace(self.absorbed, sigma=intense_sigma(self.model.shape, sigma)))
+            for sigma in (self.absorbed.sigma, self.absorbed.sigma * _NUDGE)
+        )
+        return np.array([speed, np.log(wider / speed) / np.log(_NUDGE)])
 
-    def entering(self, rows: slice, logs: Floats) -> Floats:
-        """The absorbed power, sigma and depth_sigma of lit rows, on a last axis, with the logs of
-        the factors on them, shape (..., rows, 3)."""
-        given, factors = self.machine[rows], np.exp(logs)
-        power, sigma = given.power * factors[..., POWER], given.sigma * factors[..., SIGMA]
-        speed, widening = (column[rows] for column in self._speeds)
-        speed = speed * factors[..., SIGMA] ** widening / factors[..., DURATION]
+    def absorbed_beam(self, segments: slice, logs: Floats) -> Floats:
+        """The absorbed power (W), sigma and depth_sigma (m) of some lit segments, on a last axis.
+
+        `logs` are theirs, shape (..., segment, 3), which is also the shape of the result.
+        """
+        given = self.pieces.lit[segments]
+        factors = np.exp(logs)
+        power = given.power * factors[..., POWER]
+        speed, exponent = self._exposure[:, segments]
+        speed = speed * factors[..., SIGMA] ** exponent / factors[..., DURATION]
+        sigma = given.sigma * factors[..., SIGMA]
         share, sigma, depth = self.absorption.of_tracks(power, speed, sigma)
         return np.stack(np.broadcast_arrays(power * share, sigma, given.depths(depth)), axis=-1)

@@ -1,1 +1,1 @@
-"""What tuning does to a layer's rows: cutting, joining and reordering them."""
+"""What tuning does to a layer's segments: cutting, joining and reordering them."""

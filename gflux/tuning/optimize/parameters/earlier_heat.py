@@ -35,50 +35,54 @@ def _ranks(starts: Floats) -> Indices:
     return np.argsort(np.argsort(starts, kind="stable"))
 
 
-class Joined(NamedTuple):
-    """A trail's rows and some more in order of time, and where each of the latter went."""
+class YoungRows(NamedTuple):
+    """Earlier rows and those that are being tuned, in order of time; and where the latter are."""
 
     rows: Floats
-    places: Indices
+    tuned: Indices
 
 
-class Trail:
+class EarlierHeat:
     """The layers below and the finished rows, which are merged once they are `slab` s old.
 
     Times are the layer's. Heat counts as young if it came less than a horizon before `now`.
     """
 
     def __init__(self, past: Past, model: Model, slab: float) -> None:
-        self._past, self._model, self._slab = past, model, max(slab, _LEAST_SLAB * model.horizon)
-        self._merged_at, self._now = 0.0, 0.0
-        self._heat = self._as_heat()
+        self._model = model
+        self._slab = max(slab, _LEAST_SLAB * model.horizon)
+        self._merged_at = 0.0
+        self._hold(past, 0.0)
 
     def add(self, rows: Floats, now: float) -> None:
         """Take in finished rows. Nothing before `now` (s) will be asked for again."""
         past = replace(self._past, rows=in_order(np.concatenate([self._past.rows, rows])))
         if now >= self._merged_at + 2 * self._slab:
-            past, self._merged_at = _merged(past, now, self._slab, self._model), now
-        self._past, self._now = past, now
-        self._heat = self._as_heat()
+            past = _merged(past, now, self._slab, self._model)
+            self._merged_at = now
+        self._hold(past, now)
 
-    def _as_heat(self) -> Heat:
-        past, model = self._past, self._model
+    def _hold(self, past: Past, now: float) -> None:
+        self._past = past
+        self._now = now
         patches = tuple(ScheduledPatch(patch, -math.inf, math.inf) for patch in past.patches)
-        walls, nothing = model.medium.walls.bounds(past.height), Background.constant(0.0)
-        return Heat(model, nothing, past.rows, past.rows, patches, walls, 0.0, math.inf, 0)
+        walls = self._model.medium.walls.bounds(past.height)
+        zero = Background.constant(0.0)
+        self._heat = Heat(self._model, zero, past.rows, past.rows, patches, walls, 0.0, math.inf, 0)
 
-    def joined(self, rows: Floats) -> Joined:
-        both = np.concatenate([self._past.rows, rows])
-        return Joined(in_order(both), _ranks(both[:, START])[len(self._past.rows) :])
+    def with_rows(self, tuned: Floats) -> YoungRows:
+        rows = np.concatenate([self._past.rows, tuned])
+        return YoungRows(in_order(rows), _ranks(rows[:, START])[len(self._past.rows) :])
 
     def with_young(self, rows: Floats, rule: QuadratureRule, work: Callable[[YoungHeat], T]) -> T:
-        """`work` with the young heat of `joined` rows."""
+        """`work` with the young heat of the rows of a `YoungRows`."""
         return with_young_heat(self._heat, rows, rule, self._now - self._model.horizon, work)
 
     def old_rise(self, points: Floats) -> Floats:
-        """The rest of the rise (K) at points (x, y, depth, time), shape (n, 4)."""
-        rises, past = np.zeros(len(points)), self._past
-        if not past.patches and not (past.rows[:1, START] < self._now - self._model.horizon).any():
+        """The rise (K) at points from all heat that is not young."""
+        rises = np.zeros(len(points))
+        has_old_rows = (self._past.rows[:1, START] < self._now - self._model.horizon).any()
+        if not (self._past.patches or has_old_rows):
             return rises
         points = points.copy()
         points[:, :2] = points[:, :2].clip(*self._heat.walls[:2].T)
@@ -99,6 +103,7 @@ def _merged(past: Past, now: float, age: float, model: Model) -> Past:
 
 @kernel
 def _old_rises(old: OldHeat, points: Floats) -> Floats:
+    """The old heat's series (K), shape (n,), at points of shape (n, 4) that lie in its window."""
     rises = np.empty(len(points))
     for n in range(len(points)):
         to_line(old, points[n, 1])
