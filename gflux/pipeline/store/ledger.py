@@ -14,6 +14,7 @@ from gflux.pipeline.store.files import UNFINISHED, Files
 
 PAGES = f"{BOOKS}/done"
 PROGRESS = f"{BOOKS}/progress.json"
+CENSUS = f"{BOOKS}/census"  # of all samples, merged when the run ends
 EVENTS = f"{BOOKS}/events"  # one file for each task, joined when the run ends
 STARTS = f"{BOOKS}/starts"  # the build-scale pass of a part
 

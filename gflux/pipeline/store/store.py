@@ -40,6 +40,10 @@ class Store:
         """The root attributes; none before the store is made."""
         return dict((self._root() or {}).get("attributes", {}))
 
+    def metadata(self) -> dict[str, Any]:
+        """Each array's, by name."""
+        return dict(((self._root() or {}).get("consolidated_metadata") or {}).get("metadata", {}))
+
     def check_is_ours(self) -> None:
         """Refuse a place that holds anything but a gflux store, or where none can be made."""
         try:
@@ -96,6 +100,7 @@ class Store:
         if _ROOT in names:
             self._write_root({"gflux_format": FORMAT, "status": "running"}, {})
             self.files.remove(ledger.PROGRESS)
+            self.files.remove(ledger.CENSUS)
         self._remove_working_files()
         for name in VARIABLES.keys() & set(names):
             self.files.remove(name)

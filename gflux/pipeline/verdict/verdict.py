@@ -1,36 +1,147 @@
-"""The figures of a build, from its store."""
+"""The one verdict on a build, which a run's summary, the reports and the tuner only display."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gflux.pipeline.store.files import Files
-from gflux.pipeline.store.reading import open_files
+from gflux.pipeline.verdict.census import Census
+from gflux.pipeline.verdict.layers import plain_figures, progress
+from gflux.pipeline.verdict.limits import Limits
+from gflux.pipeline.verdict.results import Results, StoreLike
 
-_SOURCES = {
-    "mean_depth": ("track_depth", np.mean),
-    "max_depth": ("track_depth", np.max),
-    "max_preheat": ("preheat_temperature", np.max),
-    "melts_through": ("melts_through", np.mean),
-    "max_interlayer_temperature": ("interlayer_max", np.nanmax),
-    "build_time": ("path_end", np.max),
-}
+if TYPE_CHECKING:
+    from gflux.pipeline.verdict.findings import Findings
+    from gflux.pipeline.verdict.survey import Survey
+
+FIGURES = (
+    "mean_depth",
+    "max_depth",
+    "max_preheat",
+    "melts_through",
+    "lack_of_fusion",
+    "max_interlayer_temperature",
+    "build_time",
+)
 
 
-@dataclass(frozen=True)
 class Verdict:
-    """`figures` are in SI units, and None where the store cannot tell."""
+    """What a store says, from its samples if it has any, and else from its maps.
 
-    figures: dict[str, float | None]
+    Each of `FIGURES` is an attribute in SI units, NaN where the store cannot tell; docs/store.md
+    defines them. Nothing is read until it is asked for, and no sample if the run left its census.
+    `only` narrows `layers` to some.
+    """
+
+    def __init__(self, results: Results, limits: Limits, only: Collection[int] | None = None):
+        self.results = results
+        self.limits = limits
+        self._only = only
 
     @classmethod
-    def of(cls, files: Files) -> "Verdict":
-        store = open_files(files)
-        figures: dict[str, float | None] = {"lack_of_fusion": None}
-        for name, (variable, reduce) in _SOURCES.items():
-            value = math.nan
-            if variable in store:
-                value = float(reduce(store[variable].values.astype(float)))  # type: ignore[operator]
-            figures[name] = value if math.isfinite(value) else None
-        return cls(figures)
+    def of(cls, store: StoreLike) -> "Verdict":
+        return cls(Results.of(store), Limits())
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        """All of them, with None for NaN."""
+        found = {name: float(getattr(self, name)) for name in FIGURES}
+        return {name: value if math.isfinite(value) else None for name, value in found.items()}
+
+    @property
+    def has_samples(self) -> bool:
+        return bool(self.census.layers)
+
+    @property
+    def mean_depth(self) -> float:
+        return (
+            self.census.mean("stored_depth") if self.has_samples else self.maps.mean("depth_mean")
+        )
+
+    @property
+    def max_depth(self) -> float:
+        return self.census.total("stored_depth_max") if self.has_samples else self.maps.deepest
+
+    @property
+    def max_preheat(self) -> float:
+        return self.census.total("preheat_max")
+
+    @property
+    def melts_through(self) -> float:
+        if not self.has_samples:
+            return self.maps.share("through_area")
+        has_part = "melts_through" in self.results
+        return self.census.share("through", "stored_depth") if has_part else math.nan
+
+    @property
+    def lack_of_fusion(self) -> float:
+        return self.census.share("unfused") if self.has_samples else self.maps.share("unfused_area")
+
+    @property
+    def max_interlayer_temperature(self) -> float:
+        results = self.results
+        if "interlayer_max" not in results:
+            return self.maps.extreme("interlayer_max") if "x" in results else math.nan
+        highest = [results.layer_value("interlayer_max", n) for n in results.layers_of("layer")]
+        return float(np.fmax.reduce(highest, initial=np.nan))
+
+    @property
+    def build_time(self) -> float:
+        """From the first simulated layer's start until the beam is off in the store's last."""
+        layers = sorted({*self.results.layers_of("layer"), *self.census.layers}, reverse=True)
+        ends = (self.results.path_tally(layer).get("end") for layer in layers)
+        return next(filter(None, ends), math.nan)
+
+    @cached_property
+    def census(self) -> Census:
+        """The run's own if that answers, or else the same from the chunks."""
+        results = self.results
+        if results.census and self.limits.thickness is None:
+            return results.census
+        census = Census()
+        for layer in progress(self._layers_of("track_depth")):
+            census.add(layer, results.samples(layer, self.limits.thickness), results.path(layer))
+        return census
+
+    @cached_property
+    def maps(self) -> "Survey":
+        return self.survey(lambda findings: None)
+
+    def survey(self, look: Callable[["Findings"], None]) -> "Survey":
+        """Read all maps, once for both: `look` is shown each layer's pictures as they pass."""
+        from gflux.pipeline.verdict.survey import Survey  # SciPy's images, which a run can spare
+
+        self.maps = Survey.of(self.results, self.limits, self._layers_of("layer"), look)
+        return self.maps
+
+    @cached_property
+    def layers(self) -> list[dict[str, float]]:
+        """Each layer's figures, in order. Where maps and samples both have one, the samples'."""
+        rows = {found.layer: found.figures for found in self.maps.layers}
+        for layer, row in self.sampled_layers.items():
+            known = {name: value for name, value in row.items() if math.isfinite(value)}
+            rows[layer] = rows.get(layer, row) | known
+        return [rows[layer] for layer in sorted(rows)]
+
+    @cached_property
+    def sampled_layers(self) -> dict[int, dict[str, float]]:
+        """The figures that need no maps. These depths leave out what melts through."""
+        return {layer: self._sampled(layer) for layer in self._layers_of("track_depth")}
+
+    def _sampled(self, layer: int) -> dict[str, float]:
+        census = self.census
+        row = plain_figures(self.results, layer, self.limits)
+        for name in ("preheat_max", "depth_min", "depth_max", "between_min"):
+            row[name] = census.total(name, layer)
+        for name in ("preheat", "depth", "between"):
+            row[f"{name}_mean"] = census.mean(name, layer)
+        row["unfused_share"] = census.share("unfused", layer=layer)
+        if "melts_through" in self.results:
+            row["through_share"] = census.share("through", "stored_depth", layer)
+        return row
+
+    def _layers_of(self, name: str) -> list[int]:
+        layers = self.results.layers_of(name)
+        return [layer for layer in layers if self._only is None or layer in self._only]

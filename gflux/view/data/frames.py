@@ -3,8 +3,8 @@
 import numpy as np
 
 from gflux.errors import InputError
+from gflux.pipeline.verdict.results import Results, Value
 from gflux.units import to_si
-from gflux.view.data.results import Results, Value
 
 
 def frame_at(results: Results, time: Value | None, layer: int | None) -> int:

@@ -1,13 +1,14 @@
 """How each quantity is shown: its name in words, its unit and its colours."""
 
 import difflib
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
 from gflux.errors import InputError
+from gflux.pipeline.verdict.results import FRAME_PEAK, Results
 
 MM, UM, MS = 1e3, 1e6, 1e3
-FRAME_PEAK = "frame_peak"  # not in the store: the maximum over a layer's frames
 BOILING, THROUGH = "above boiling", "melts through"
 
 
@@ -31,6 +32,10 @@ class Quantity:
     @property
     def label(self) -> str:
         return f"{self.words} ({self.unit})" if self.unit else self.words
+
+    def ceiling(self, results: Results) -> float:
+        """Above this, the store's values mean nothing."""
+        return results.boiling if self.kind == "temperature" else math.inf
 
 
 def _temperature(words: str, colours: str = "inferno") -> Quantity:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gflux.pipeline.verdict.mosaic import Picture
+from gflux.pipeline.verdict.samples import Samples
 from gflux.solver.segments import Box, Floats
 from gflux.view.data.quantities import SAMPLES
-from gflux.view.data.samples import Samples
-from gflux.view.data.shrink import Picture
+from gflux.view.data.sampled import Pieces
 
 _MOST_STEPS = 1500  # along or across one piece of track
 
@@ -47,15 +48,20 @@ class Raster:
         is_inside = (i >= 0) & (i < columns) & (j >= 0) & (j < rows)
         return np.where(is_inside, j * columns + i, rows * columns).astype(np.intp)
 
-    def pictures(self, samples: Samples, names: list[str]) -> dict[str, Picture]:
+    def pictures(self, pieces: Pieces, names: list[str]) -> dict[str, Picture]:
         """A cell shows the extreme of its samples; one with none, the track that crosses it."""
-        own, covering = self.cells(samples.x, samples.y), self._covering(samples)
-        return {name: self._picture(samples, name, own, covering) for name in names}
+        is_judged = pieces.samples.is_judged
+        own = np.where(is_judged, self.cells(pieces.x, pieces.y), math.prod(self.shape))
+        covering = self._covering(pieces)
+        return {name: self._picture(pieces.samples, name, own, covering) for name in names}
 
     def _picture(
         self, samples: Samples, name: str, own: np.ndarray, covering: np.ndarray
     ) -> Picture:
-        values = samples.shown(name)
+        values = samples.preheat
+        if name != "preheat_temperature":  # no depth is shown where it is only an estimate
+            depth = samples.track if name == "track_depth" else samples.between
+            values = np.where(samples.through, np.inf, depth)
 
         def gathered(column: Floats, extreme: np.ufunc) -> Floats:
             held = np.full(len(covering), np.nan)
@@ -66,7 +72,7 @@ class Raster:
 
         quantity, flagged = SAMPLES[name], None
         shown = gathered(values, np.fmin if quantity.shows_lowest else np.fmax)
-        lacking = samples.lacks(values if quantity.shows_lowest else samples.least)
+        lacking = samples.lacks_fusion(values if quantity.shows_lowest else samples.least)
         if quantity.kind == "length" and lacking.any():
             least = gathered(np.where(lacking, values, np.nan), np.fmin)
             flagged = np.isfinite(least)
@@ -74,18 +80,18 @@ class Raster:
         cell = self.cell, self.cell
         return Picture(shown, self.bounds, cell, 1, flagged, quantity.shows_lowest)
 
-    def _covering(self, samples: Samples) -> np.ndarray:
+    def _covering(self, pieces: Pieces) -> np.ndarray:
         """For each cell, and for the outside, a sample whose piece of track covers it, or -1."""
         covering = np.full(math.prod(self.shape) + 1, -1)
-        length = np.hypot(samples.dx, samples.dy)
+        length = np.hypot(pieces.dx, pieces.dy)
         reach = float(length.max(initial=self.width))
         left, right, bottom, top = np.add(self.bounds, [-reach, reach, -reach, reach])
-        near = (samples.x > left) & (samples.x < right) & (samples.y > bottom) & (samples.y < top)
-        rows = np.flatnonzero(near)
-        x, y, length = samples.x[rows], samples.y[rows], length[rows]
+        near = (pieces.x > left) & (pieces.x < right) & (pieces.y > bottom) & (pieces.y < top)
+        rows = np.flatnonzero(near & pieces.samples.is_judged)
+        x, y, length = pieces.x[rows], pieces.y[rows], length[rows]
         is_spot = length == 0
         length = np.where(is_spot, self.width, length)
-        dx, dy = np.where(is_spot, self.width, samples.dx[rows]), samples.dy[rows]
+        dx, dy = np.where(is_spot, self.width, pieces.dx[rows]), pieces.dy[rows]
         aside = self.width / length
         for along in self._shares(reach):
             for across in self._shares(self.width):

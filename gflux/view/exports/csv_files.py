@@ -9,10 +9,11 @@ import numpy as np
 
 from gflux.errors import GfluxWarning, InputError
 from gflux.pipeline.store.variables import EVENT_COLUMNS, LONG_CHUNK, POOL_SIZES, VARIABLES
-from gflux.view.data.census import all_figures
-from gflux.view.data.findings import FIGURES, Limits
+from gflux.pipeline.verdict.layers import LAYER_FIGURES
+from gflux.pipeline.verdict.limits import Limits
+from gflux.pipeline.verdict.results import Results, blocks
+from gflux.pipeline.verdict.verdict import Verdict
 from gflux.view.data.output import drafted
-from gflux.view.data.results import Results, blocks
 from gflux.view.exports.vtk_points import Cloud
 
 LAYER_MARK = "{layer}"
@@ -85,11 +86,13 @@ def write_samples(cloud: Cloud, path: Path) -> None:
 
 def write_layers(results: Results, path: Path, layers: list[int], limits: Limits) -> None:
     """Columns that no layer has a value for are left out."""
-    rows = all_figures(results, limits, set(layers))
-    columns = {name: np.array([float(f"{row[name]:.12g}") for row in rows]) for name in FIGURES}
+    rows = Verdict(results, limits, set(layers)).layers
+    columns = {
+        name: np.array([float(f"{row[name]:.12g}") for row in rows]) for name in LAYER_FIGURES
+    }
     columns["layer"] = columns["layer"].astype(int)
     known = {name: column for name, column in columns.items() if np.isfinite(column).any()}
-    header = (f"{name} [{FIGURES[name]}]" if FIGURES[name] else name for name in known)
+    header = (f"{name} [{LAYER_FIGURES[name]}]" if LAYER_FIGURES[name] else name for name in known)
     _write_csv(path, header, [list(known.values())])
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gflux.errors import InputError
-from gflux.view.data.findings import Limits
+from gflux.pipeline.verdict.limits import Limits
+from gflux.pipeline.verdict.results import Results, StoreLike, Value
 from gflux.view.data.frames import frame_at
 from gflux.view.data.output import PathLike, checked, drafted
 from gflux.view.data.quantities import choose
-from gflux.view.data.results import Results, StoreLike, Value
 from gflux.view.exports import csv_files, vtk_files
 from gflux.view.exports.vtk_points import Cloud, write_cloud
 

@@ -13,10 +13,10 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from gflux.errors import InputError
+from gflux.pipeline.verdict.results import BLOCK, FRAME_PEAK, Results, blocks
 from gflux.replacing import once_released, replace_file
 from gflux.view.data.output import drafted
-from gflux.view.data.quantities import FRAME_PEAK, MAPS
-from gflux.view.data.results import BLOCK, Results, blocks
+from gflux.view.data.quantities import MAPS
 
 Piece = tuple[int, int, np.ndarray]  # first z, first y, and values (z, y, all x)
 Step = tuple[str, float, Callable[[Path], None]]  # a file's name, its time, and what writes it

@@ -11,8 +11,8 @@ import numpy as np
 
 from gflux.errors import InputError
 from gflux.pipeline.store.variables import LONG_CHUNK
+from gflux.pipeline.verdict.results import Results, blocks
 from gflux.view.data.quantities import SAMPLES
-from gflux.view.data.results import Results, blocks
 
 Column = Callable[[], Iterator[np.ndarray]]
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import BboxTransformFrom
 
 from gflux.errors import InputError
+from gflux.pipeline.verdict.mosaic import Mosaic
+from gflux.pipeline.verdict.results import Results, Span, StoreLike, Value
 from gflux.view.data.quantities import QUANTITIES
-from gflux.view.data.results import Results, Span, StoreLike, Value
-from gflux.view.data.shrink import Mosaic
 from gflux.view.plots import drawing
 from gflux.view.plots.drawing import Range
 from gflux.view.plots.field_plots import View, moment

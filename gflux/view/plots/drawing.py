@@ -23,9 +23,9 @@ from matplotlib.ticker import (
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from gflux.errors import InputError
+from gflux.pipeline.verdict.results import Results, Value
 from gflux.units import to_si
 from gflux.view.data.quantities import BOILING, THROUGH, Quantity
-from gflux.view.data.results import Results, Value
 
 DPI = 200
 WIDTH = 7.0  # inches

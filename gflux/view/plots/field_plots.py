@@ -8,9 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gflux.errors import InputError
+from gflux.pipeline.verdict.findings import examine
+from gflux.pipeline.verdict.limits import Limits
+from gflux.pipeline.verdict.mosaic import Mosaic, Picture, shape_of
+from gflux.pipeline.verdict.results import Results, Span, StoreLike, Value
 from gflux.solver.segments import Box, Segments
 from gflux.units import to_si
-from gflux.view.data.findings import Limits, examine
 from gflux.view.data.frames import frame_at
 from gflux.view.data.quantities import (
     MAPS,
@@ -24,9 +27,7 @@ from gflux.view.data.quantities import (
     time_unit,
 )
 from gflux.view.data.raster import Raster
-from gflux.view.data.results import Results, Span, StoreLike, Value
-from gflux.view.data.samples import extent, read_samples, track_width
-from gflux.view.data.shrink import Mosaic, Picture, shape_of
+from gflux.view.data.sampled import extent, read_pieces, track_width
 from gflux.view.plots import drawing
 from gflux.view.plots.drawing import Key, Range
 from gflux.view.plots.pictures import draw_liquidus, draw_outline, draw_path, draw_picture
@@ -91,7 +92,7 @@ class View:
         drawing.tidy_chart(self.ax, label, quantity.label)
         if quantity.unit == "K" and self.results.liquidus:
             drawing.level_line(self.ax, self.results.liquidus, "liquidus")
-        drawing.stop_at(self.ax, self.results.ceiling(quantity))
+        drawing.stop_at(self.ax, quantity.ceiling(self.results))
         if self.ax.get_legend_handles_labels()[0]:
             drawing.legend_above(self.ax)
         return line
@@ -107,7 +108,7 @@ class View:
     ) -> Key:
         """Returns the marks that need a key."""
         quantity, liquidus = shown_as(name, picture), self.results.liquidus
-        ceiling = self.results.ceiling(quantity)
+        ceiling = quantity.ceiling(self.results)
         norm = drawing.scale_for(picture.values * quantity.scale, quantity, limits, ceiling)
         if self.is_line:
             self.draw_line(picture, quantity)
@@ -149,8 +150,8 @@ class _Sheet:
 
     def draw(self, name: str, thickness: float | None, limits: Range, path: bool | None) -> Axes:
         results, layer, quantity = self._results, self._layer, SAMPLES[name]
-        picture = self._raster.pictures(read_samples(results, layer, thickness), [name])[name]
-        ceiling = results.ceiling(quantity)
+        picture = self._raster.pictures(read_pieces(results, layer, thickness), [name])[name]
+        ceiling = quantity.ceiling(results)
         norm = drawing.scale_for(picture.values * quantity.scale, quantity, limits, ceiling)
         drawing.add_key(self.ax, draw_picture(self.ax, picture, quantity, norm, results))
         self.ax.images[0].set_interpolation("nearest")

@@ -6,12 +6,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from gflux.view.data.census import all_figures
-from gflux.view.data.findings import Limits
-from gflux.view.data.quantities import FRAME_PEAK, MM, SAMPLES
-from gflux.view.data.results import Results, StoreLike
-from gflux.view.data.samples import extent, track_width
-from gflux.view.data.shrink import Mosaic, shape_of
+from gflux.pipeline.verdict.mosaic import Mosaic, shape_of
+from gflux.pipeline.verdict.results import FRAME_PEAK, Results, StoreLike
+from gflux.pipeline.verdict.verdict import Verdict
+from gflux.view.data.quantities import MM, SAMPLES
+from gflux.view.data.sampled import extent, track_width
 from gflux.view.plots import drawing
 from gflux.view.plots.field_plots import plot_frame, plot_map
 from gflux.view.plots.part_plot import PartView
@@ -74,7 +73,8 @@ def plot_overview(store: StoreLike, *, layer: int | None = None) -> Figure:
 
 
 def _whole_part(results: Results) -> Figure:
-    part = PartView.read(results, ["preheat_temperature", "track_depth"], Limits(), None)
+    verdict = Verdict.of(results)
+    part = PartView.read(verdict, ["preheat_temperature", "track_depth"], None)
     trends = ["preheat", "depth", *["interlayer"] * ("interlayer_max" in results)]
     if part.shape < 0.55:  # a long part is drawn larger with the charts beside it
         figure = drawing.new_figure(_WIDE, max(13 * part.shape + 0.8, 2.0 * len(trends)))
@@ -89,11 +89,10 @@ def _whole_part(results: Results) -> Figure:
     for ax, name in zip(views, part.solids, strict=True):
         part.draw(ax, name)
     heights = part.box[:, 2] * MM
-    words = (
-        f"{results.name}: {len(part.census.tops):,} layers, {heights[1] - heights[0]:.3g} mm tall"
-    )
+    layers = len(verdict.census.layers)
+    words = f"{results.name}: {layers:,} layers, {heights[1] - heights[0]:.3g} mm tall"
     drawing.set_title(views[0], words)
-    columns = as_columns(part.census.figures)
+    columns = as_columns(verdict.sampled_layers.values())
     for ax, trend in zip(panels, trends, strict=True):
         draw_trend(ax, results, columns, trend)
     return figure
@@ -127,7 +126,7 @@ def _charts(results: Results, layer: int) -> list[Panel]:
     charts: list[Panel] = []
     points = len(results.layers) * len(results.axes["x"]) * len(results.axes["y"])
     if len(results.layers) > 1 and points <= _MOST_POINTS:
-        columns = as_columns(all_figures(results, Limits()))
+        columns = as_columns(Verdict.of(results).layers)
         for trend in _telling_trends(results):
             charts.append(partial(draw_trend, results=results, columns=columns, trend=trend))
     elif layer in results.rows("pool_layer"):

@@ -11,12 +11,14 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 from scipy import ndimage
 
+from gflux.pipeline.verdict.layers import progress
+from gflux.pipeline.verdict.limits import Limits
+from gflux.pipeline.verdict.results import Results, StoreLike, Value
+from gflux.pipeline.verdict.verdict import Verdict
 from gflux.solver.segments import Floats
-from gflux.view.data.census import Census
-from gflux.view.data.findings import Limits
 from gflux.view.data.quantities import MM, SAMPLES, choose
 from gflux.view.data.raster import Raster, Solid
-from gflux.view.data.results import Results, StoreLike, Value
+from gflux.view.data.sampled import Sampled, layers_to_read
 from gflux.view.plots import drawing
 from gflux.view.plots.drawing import Range
 
@@ -35,36 +37,35 @@ _FACES = (
 class PartView:
     """A store's samples as solids, by the name of what colours them."""
 
-    census: Census
+    sampled: Sampled
     solids: dict[str, Solid]
 
     @classmethod
-    def read(
-        cls, results: Results, names: list[str], limits: Limits, top: int | None
-    ) -> "PartView":
+    def read(cls, verdict: Verdict, names: list[str], top: int | None) -> "PartView":
         """Up to layer `top`."""
-        census = Census(results, limits)
-        last = max(census.tops) if top is None else results.check_layer(names[0], top)
-        tops = {layer: z for layer, z in census.tops.items() if layer <= last}
-        thickness = np.nan_to_num(limits.thickness or results.thickness_of(min(tops)))
-        (left, right, front, back), heights = census.bounds, list(tops.values())
-        tall = heights[-1] - heights[0] + (thickness := float(thickness or census.width / 2))
+        results = verdict.results
+        results.need("track_depth")
+        last = max(verdict.census.layers) if top is None else results.check_layer(names[0], top)
+        sampled = Sampled(verdict, {last} | {n for n in layers_to_read(verdict) if n < last})
+        tops = sampled.tops
+        thickness = np.nan_to_num(verdict.limits.thickness or results.thickness_of(min(tops)))
+        (left, right, front, back), heights = sampled.bounds, list(tops.values())
+        tall = heights[-1] - heights[0] + (thickness := float(thickness or sampled.width / 2))
         sides = right - left, back - front, tall
         cell = max(max(sides) / _LONGEST, (2 * math.prod(sides) / _MOST_CELLS) ** (1 / 3))
-        raster = Raster(census.bounds, max(cell, census.width / 3), census.width)
+        raster = Raster(sampled.bounds, max(cell, sampled.width / 3), sampled.width)
         slabs = math.ceil(2.5 * tall / raster.cell)
         solids = {name: Solid(raster, tops, thickness, slabs) for name in names}
-        for layer, samples in census:
-            if layer in tops:
-                for name, picture in raster.pictures(samples, names).items():
-                    solids[name].add(layer, picture)
-        return cls(census, solids)
+        for layer in progress(tops):
+            for name, picture in raster.pictures(sampled.pieces(layer), names).items():
+                solids[name].add(layer, picture)
+        return cls(sampled, solids)
 
     @property
     def box(self) -> Floats:
         """Shape (2, 3): the lowest and highest x, y and z, in m."""
         levels = next(iter(self.solids.values())).levels
-        return np.transpose([self.census.bounds[:2], self.census.bounds[2:], levels[[0, -1]]])
+        return np.transpose([self.sampled.bounds[:2], self.sampled.bounds[2:], levels[[0, -1]]])
 
     @property
     def camera(self) -> Floats:
@@ -82,10 +83,10 @@ class PartView:
         return float(tall / wide)
 
     def draw(self, ax: Axes, name: str, limits: Range = None) -> None:
-        results, solid, quantity = self.census.results, self.solids[name], SAMPLES[name]
+        results, solid, quantity = self.sampled.results, self.solids[name], SAMPLES[name]
         cells, corners = _visible_faces(solid)
-        values, ceiling = solid.values[cells] * quantity.scale, results.ceiling(quantity)
-        ends = np.multiply(self.census.usual_range(name), quantity.scale)
+        values, ceiling = solid.values[cells] * quantity.scale, quantity.ceiling(results)
+        ends = np.multiply(self.sampled.usual_range(name), quantity.scale)
         norm = drawing.scale_for(ends, quantity, limits, ceiling)
         shades = ScalarMappable(norm, drawing.colours_for(quantity, norm, ceiling))
         shades.set_array(values)
@@ -111,7 +112,7 @@ class PartView:
         x, y = (np.array([low[n] - room, high[n] + room]) for n in (0, 1))
         floor = np.transpose([x[[0, 1, 1, 0]], y[[0, 0, 1, 1]], np.full(4, low[2])]) @ project
         ax.fill(*floor.T, facecolor="#eceff3", edgecolor="#c9ced6", linewidth=0.6)
-        sizes = (high - low - [self.census.width, self.census.width, 0]) * MM
+        sizes = (high - low - [self.sampled.width, self.sampled.width, 0]) * MM
         for axis, (start, end) in enumerate([floor[:2], floor[1:3]]):
             ax.text(
                 (start[0] + end[0]) / 2,
@@ -176,7 +177,7 @@ def plot_part(
     name = choose(
         {"depth": "track"}.get(name or "", name or "preheat"), SAMPLES, "a sample's value"
     )
-    part = PartView.read(results, [name], Limits.of(layer_thickness), layer)
+    part = PartView.read(Verdict(results, Limits.of(layer_thickness)), [name], layer)
     ax = drawing.axes_for(ax, max(part.shape, 0.3))
     part.draw(ax, name, limits)
     drawing.set_title(ax, results.name + ("" if layer is None else f", up to layer {layer}"))

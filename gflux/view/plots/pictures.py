@@ -11,11 +11,11 @@ from matplotlib.ticker import (
     MaxNLocator,
 )
 
+from gflux.pipeline.verdict.mosaic import Picture, shape_of
+from gflux.pipeline.verdict.results import Results
 from gflux.solver.segments import Segments
-from gflux.view.data.footprint import hatch_spacing
+from gflux.solver.spacing import hatch_spacing
 from gflux.view.data.quantities import BOILING, MM, UM, Quantity
-from gflux.view.data.results import Results
-from gflux.view.data.shrink import Picture, shape_of
 from gflux.view.plots.drawing import (
     FLAT,
     LIQUIDUS,
@@ -70,7 +70,7 @@ def draw_picture(
     frame: Frame = SURFACE,
 ) -> Key:
     """The picture with its colour bar, on which a temperature's liquidus is marked."""
-    liquidus, ceiling = results.liquidus, results.ceiling(quantity)
+    liquidus, ceiling = results.liquidus, quantity.ceiling(results)
     (left, _, bottom, _), (rows, columns) = picture.bounds, picture.values.shape
     right, top = left + columns * picture.cell[0], bottom + rows * picture.cell[1]
     extent = left * MM, right * MM, bottom * frame.scale, top * frame.scale

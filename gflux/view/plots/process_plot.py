@@ -11,12 +11,12 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from gflux.errors import InputError
+from gflux.pipeline.verdict.results import Value
 from gflux.text import Column, read_table
 from gflux.tuning.tracks.process_map import DEFECTS
 from gflux.units import to_si
 from gflux.view.data.output import PathLike
 from gflux.view.data.quantities import QUANTITIES, UM, choose
-from gflux.view.data.results import Value
 from gflux.view.plots import drawing
 
 _POOL = ("pool_depth", "pool_width", "pool_length", "peak_temperature")

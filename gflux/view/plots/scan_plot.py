@@ -12,13 +12,13 @@ from matplotlib.collections import LineCollection
 
 from gflux.case.case import Case
 from gflux.errors import InputError
+from gflux.pipeline.verdict.mosaic import shape_of
 from gflux.scan.beam import timed
 from gflux.scan.moves import Moves, between, subdivide
 from gflux.scan.read import open_layers
 from gflux.scan.scan import Scan
 from gflux.solver.segments import Floats, Segments
 from gflux.view.data.quantities import MM, QUANTITIES, Quantity, choose, time_unit
-from gflux.view.data.shrink import shape_of
 from gflux.view.plots import drawing
 from gflux.view.plots.pictures import lay_out
 

@@ -7,12 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gflux.errors import InputError
+from gflux.pipeline.verdict.findings import CELLS
+from gflux.pipeline.verdict.mosaic import Mosaic, Picture, shape_of
+from gflux.pipeline.verdict.results import (
+    BLOCK,
+    FRAME_PEAK,
+    Results,
+    Span,
+    StoreLike,
+    Value,
+    blocks,
+)
 from gflux.solver.segments import Segments
-from gflux.view.data.findings import CELLS
 from gflux.view.data.frames import frame_at
-from gflux.view.data.quantities import FRAME_PEAK, MM, SAMPLES, UM
-from gflux.view.data.results import BLOCK, Results, Span, StoreLike, Value, blocks
-from gflux.view.data.shrink import Mosaic, Picture, shape_of
+from gflux.view.data.quantities import MM, SAMPLES, UM
 from gflux.view.plots import drawing
 from gflux.view.plots.drawing import Range
 from gflux.view.plots.field_plots import map_named, moment, shown_as
@@ -61,7 +69,7 @@ def plot_section(
     picture = cut.read(name, at)
     quantity = shown_as(name, picture)
     norm = drawing.scale_for(
-        picture.values * quantity.scale, quantity, limits, results.ceiling(quantity)
+        picture.values * quantity.scale, quantity, limits, quantity.ceiling(results)
     )
     ax = drawing.axes_for(ax, shape_of(picture.bounds))
     frame = depth_frame(cut.along)

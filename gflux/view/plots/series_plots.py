@@ -1,5 +1,6 @@
 """Probes and the pool over time."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -12,9 +13,10 @@ from matplotlib.ticker import MaxNLocator
 
 from gflux.errors import InputError
 from gflux.pipeline.store.variables import POOL_SIZES
+from gflux.pipeline.verdict.mosaic import in_cells
+from gflux.pipeline.verdict.results import BLOCK, Results, StoreLike, blocks
+from gflux.solver.segments import Floats
 from gflux.view.data.quantities import MM, UM, time_unit
-from gflux.view.data.results import Results, StoreLike
-from gflux.view.data.shrink import envelope
 from gflux.view.plots import drawing
 from gflux.view.plots.drawing import LINES
 
@@ -101,3 +103,19 @@ def plot_pool(store: StoreLike, *, layer: int | None = None, ax: Axes | None = N
     drawing.legend_above(ax)
     drawing.set_title(ax, results.name + drawing.describe_layer(results, layer))
     return ax
+
+
+def envelope(
+    read: Callable[[slice], tuple[np.ndarray, np.ndarray]], rows: slice, most: int = 2000
+) -> tuple[Floats, Floats]:
+    """A series' times and values, cut to the lowest and highest of each of `most` stretches."""
+    size = math.ceil((rows.stop - rows.start) / most)
+    kept = []
+    for block in blocks(rows, size * math.ceil(BLOCK / 8 / size)):
+        times, values = read(block)
+        grouped = in_cells(values[None], 1, size)[0]
+        ends = [np.where(np.isnan(grouped), np.inf, s * grouped).argmin(axis=1) for s in (1, -1)]
+        chosen = np.unique(np.add(ends, size * np.arange(len(grouped))))
+        kept.append(np.array([times[chosen], values[chosen]]))
+    times, values = np.concatenate(kept, axis=1)
+    return times, values

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
+from gflux.pipeline.verdict.results import BLOCK, Results, StoreLike, blocks
 from gflux.solver.grains import COLUMNAR, EQUIAXED, Nucleation
-from gflux.view.data.results import BLOCK, Results, StoreLike, blocks
 from gflux.view.plots import drawing
 
 _BINS_IN_DECADE = 100

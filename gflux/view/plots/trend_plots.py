@@ -1,6 +1,6 @@
 """Figures over a build's layers, and the spread of its samples."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gflux.pipeline.store.variables import POOL_SIZES
-from gflux.view.data.census import Spread, all_figures
-from gflux.view.data.findings import FIGURES, Limits
+from gflux.pipeline.verdict.census import Spread
+from gflux.pipeline.verdict.layers import LAYER_FIGURES
+from gflux.pipeline.verdict.limits import Limits
+from gflux.pipeline.verdict.results import Results, StoreLike, Value
+from gflux.pipeline.verdict.verdict import Verdict
 from gflux.view.data.quantities import MM, QUANTITIES, UM, Quantity, choose
-from gflux.view.data.results import Results, StoreLike, Value
 from gflux.view.plots import drawing
 from gflux.view.plots.drawing import LINES
 
@@ -77,8 +79,8 @@ _COLOURS = {
 _BARS = 80
 
 
-def as_columns(rows: Sequence[dict[str, float]]) -> Columns:
-    return {name: np.array([row[name] for row in rows]) for name in FIGURES}
+def as_columns(rows: Collection[dict[str, float]]) -> Columns:
+    return {name: np.array([row[name] for row in rows]) for name in LAYER_FIGURES}
 
 
 def trends_of(results: Results) -> list[str]:
@@ -123,7 +125,7 @@ def draw_trend(ax: Axes, results: Results, columns: Columns, trend: str) -> None
         drawing.start_at_zero(ax)
     elif (results.liquidus or np.inf) < ax.get_ylim()[1] and trend == "preheat":
         drawing.level_line(ax, results.liquidus or 0, "liquidus")
-    drawing.stop_at(ax, results.ceiling(quantity))
+    drawing.stop_at(ax, quantity.ceiling(results))
     if len(curves) > 1 and ax.lines:
         drawing.legend_above(ax)
 
@@ -155,13 +157,13 @@ def plot_layers(
 
     `trend` is `peak`, `depth`, `interlayer`, `unfused` or `pool`, or of samples `preheat`,
     `between` or `defects`. Without `trend` and `ax`, a new figure has all that the store allows,
-    and its first axes are returned. Every layer is read.
+    and its first axes are returned. Every layer's maps are read.
     """
     results = Results.of(store)
     trends = trends_of(results) if trend is None else [_trend_named(trend, results)]
     if not trends or trends[0] not in trends_of(results):
         results.need(TRENDS[trends[0] if trends else "peak"].needs[0])
-    columns = as_columns(all_figures(results, Limits.of(layer_thickness)))
+    columns = as_columns(Verdict(results, Limits.of(layer_thickness)).layers)
     if ax is not None or len(trends) == 1:
         panels = [drawing.axes_for(ax)]
     else:

@@ -30,21 +30,22 @@ def charts(readings: list[Reading]) -> list[dict[str, str]]:
 
 def spread_chart(readings: list[Reading]) -> str | None:
     """The depths under and between the tracks; of two stores, those under the tracks."""
-    censuses = [reading.path.census for reading in readings if reading.path]
-    if len(censuses) < len(readings) or not all(census.track.count for census in censuses):
+    censuses = [reading.verdict.census for reading in readings]
+    if not all(census.total("depth_count") > 0 for census in censuses):
         return None
-    spreads = {"between tracks": censuses[0].between, "under the tracks": censuses[0].track}
+    under = [census.spread("depth") for census in censuses]
+    spreads = {"between tracks": censuses[0].spread("between"), "under the tracks": under[0]}
     quantity = trend_plots.TRENDS["depth"].quantity
     if len(censuses) == 2:
-        spreads = {"before": censuses[0].track, "after": censuses[1].track}
+        spreads = {"before": under[0], "after": under[1]}
         quantity = SAMPLES["track_depth"]
     return _chart([partial(trend_plots.draw_spreads, spreads=spreads, quantity=quantity)])
 
 
 def _trends(reading: Reading, readings: list[Reading]) -> dict[str, Drawer]:
-    if len(reading.rows) < 2:
+    if len(reading.verdict.layers) < 2:
         return {}
-    results, columns = reading.results, trend_plots.as_columns(reading.rows)
+    results, columns = reading.results, trend_plots.as_columns(reading.verdict.layers)
     draw = partial(trend_plots.draw_trend, results=results, columns=columns)
     words = "against height" if trend_plots.goes_by_height(results) else "by layer"
     found: dict[str, Drawer] = {}
@@ -56,7 +57,7 @@ def _trends(reading: Reading, readings: list[Reading]) -> dict[str, Drawer]:
 
 
 def _series(reading: Reading) -> dict[str, Drawer]:
-    results, maps = reading.results, reading.maps
+    results, maps = reading.results, reading.verdict.maps
     found: dict[str, Drawer] = {}
     if maps.shallowest:
         layer = (maps.hot or [maps.shallowest])[0].layer

@@ -4,71 +4,60 @@ import math
 from collections.abc import Callable
 
 from gflux.case.alloys.boiling import boiling_words
-from gflux.view.data.census import Census
+from gflux.pipeline.verdict.verdict import Verdict
 from gflux.view.data.quantities import UM
-from gflux.view.report.map_verdict import MapVerdict
 from gflux.view.report.reading import Reading
 from gflux.view.report.text import Answer, Listing, Row, number
 
-Figure = Callable[[Reading], float]
+
+def _total(verdict: Verdict, figure: str) -> float:
+    return sum(row[figure] for row in verdict.layers if math.isfinite(row[figure]))
 
 
-def _of_maps(figure: Callable[[MapVerdict], float]) -> Figure:
-    return lambda reading: figure(reading.maps)
+def _of_samples(verdict: Verdict, figure: float) -> float:
+    return figure if verdict.has_samples else math.nan
 
 
-def _of_samples(figure: Callable[[Census], float]) -> Figure:
-    return lambda reading: figure(reading.path.census) if reading.path else math.nan
+def _time(verdict: Verdict) -> float:
+    """Of a part of a store, from that part's start."""
+    return verdict.build_time - (0 if verdict.results.is_complete else verdict.layers[0]["start"])
 
 
-def _share(census: Census, count: int) -> float:
-    return count / census.counts.all if census.counts.all else math.nan
-
-
-def _through(census: Census) -> float:
-    return _share(census, census.counts.through) if "melts_through" in census.results else math.nan
-
-
-def _total(figure: str) -> Figure:
-    return lambda reading: sum(row[figure] for row in reading.rows if math.isfinite(row[figure]))
-
-
-def _build_time(reading: Reading) -> float:
-    """Until the beam is off in the last layer; of a part of a store, from that part's start."""
-    end = max(row["start"] + row["scan_time"] for row in reading.rows if row["scan_time"] >= 0)
-    return end - (reading.rows[0]["start"] if reading.is_cut else 0)
-
-
-_SPREAD, _INTERLAYER = "Spread of depth (µm)", "Hottest between layers (K)"
-_TIME, _PREHEAT = "Build time (s)", "Highest preheat (K)"
-_UNFUSED_SHARE, _UNFUSED_AREA = "Lack of fusion (% of the path)", "Lack of fusion (mm²)"
-_COMPARED: dict[str, tuple[float, Figure]] = {
-    "Median track depth (µm)": (UM, _of_samples(lambda s: s.track.quantile(0.5))),
-    _SPREAD: (UM, _of_samples(lambda s: s.track.deviation)),
-    "Shallowest track (µm)": (UM, _of_samples(lambda s: s.track.low)),
-    "Deepest track (µm)": (UM, _of_samples(lambda s: s.track.high)),
-    "Shallowest between tracks (µm)": (UM, _of_samples(lambda s: s.between.low)),
-    _UNFUSED_SHARE: (100, _of_samples(lambda s: _share(s, s.counts.unfused))),
-    "Melts through (% of the path)": (100, _of_samples(_through)),
-    _PREHEAT: (1, _of_samples(lambda s: s.preheat.high)),
-    "Highest temperature (K)": (1, _of_maps(lambda v: v.extreme("peak_max"))),
-    "Mean peak temperature (K)": (1, _of_maps(lambda v: v.mean("peak_mean"))),
-    "Area over the limit (mm²)": (1e6, _of_maps(lambda v: v.sum_of("overheated_area"))),
-    "Shallowest melt (µm)": (UM, _of_maps(lambda v: v.extreme("depth_min", -1))),
-    "Mean melt depth (µm)": (UM, _of_maps(lambda v: v.mean("depth_mean"))),
-    "Deepest melt (µm)": (UM, _of_maps(lambda v: v.extreme("depth_max"))),
-    _UNFUSED_AREA: (1e6, _of_maps(lambda v: v.sum_of("unfused_area"))),
-    _INTERLAYER: (1, lambda reading: reading.highest("interlayer_max")),
-    _TIME: (1, _build_time),
-    "Scan time (s)": (1, _total("scan_time")),
-    "Energy from the machine (J)": (1, _total("energy")),
+_SPREAD = "Spread of depth (µm)"
+_INTERLAYER = "Hottest between layers (K)"
+_TIME = "Build time (s)"
+_PREHEAT = "Highest preheat (K)"
+_UNFUSED_SHARE = "Lack of fusion (% of the path)"
+_UNFUSED_AREA = "Lack of fusion (mm²)"
+_COMPARED: dict[str, Callable[[Verdict], float]] = {
+    "Mean track depth (µm)": lambda v: UM * _of_samples(v, v.mean_depth),
+    "Median track depth (µm)": lambda v: UM * v.census.spread("depth").quantile(0.5),
+    _SPREAD: lambda v: UM * v.census.depth_deviation,
+    "Shallowest track (µm)": lambda v: UM * v.census.total("depth_min"),
+    "Deepest track (µm)": lambda v: UM * _of_samples(v, v.max_depth),
+    "Shallowest between tracks (µm)": lambda v: UM * v.census.total("between_min"),
+    _UNFUSED_SHARE: lambda v: 100 * _of_samples(v, v.lack_of_fusion),
+    "Melts through (% of the path)": lambda v: 100 * _of_samples(v, v.melts_through),
+    _PREHEAT: lambda v: v.max_preheat,
+    "Highest temperature (K)": lambda v: v.maps.extreme("peak_max"),
+    "Mean peak temperature (K)": lambda v: v.maps.mean("peak_mean"),
+    "Area over the limit (mm²)": lambda v: 1e6 * v.maps.total("overheated_area"),
+    "Shallowest melt (µm)": lambda v: UM * v.maps.extreme("depth_min"),
+    "Mean melt depth (µm)": lambda v: UM * v.maps.mean("depth_mean"),
+    "Deepest melt (µm)": lambda v: UM * v.maps.deepest,
+    _UNFUSED_AREA: lambda v: 1e6 * v.maps.total("unfused_area"),
+    _INTERLAYER: lambda v: v.max_interlayer_temperature,
+    _TIME: _time,
+    "Scan time (s)": lambda v: _total(v, "scan_time"),
+    "Energy from the machine (J)": lambda v: _total(v, "energy"),
 }
 
 
 def _values(label: str, readings: list[Reading]) -> list[float]:
     """In the label's unit; infinite where the metal boils."""
-    scale, figure = _COMPARED[label]
-    return [math.inf if _boiling(label, r) else float(figure(r)) * scale for r in readings]
+    return [
+        math.inf if _boiling(label, r) else float(_COMPARED[label](r.verdict)) for r in readings
+    ]
 
 
 def _boiling(label: str, reading: Reading) -> str:
@@ -76,7 +65,7 @@ def _boiling(label: str, reading: Reading) -> str:
     if not label.endswith("(K)"):
         return ""
     liquidus = reading.results.liquidus if label in (_PREHEAT, _INTERLAYER) else None
-    return boiling_words(_COMPARED[label][1](reading), reading.results.boiling, liquidus)
+    return boiling_words(_COMPARED[label](reading.verdict), reading.results.boiling, liquidus)
 
 
 def _cells(label: str, readings: list[Reading]) -> list[str]:
@@ -101,13 +90,13 @@ def scope(readings: list[Reading]) -> str:
     """What the page is limited to, or "" if it covers all of both stores."""
     if not any(reading.is_cut for reading in readings):
         return ""
-    before = readings[0]
-    first, last = (int(before.rows[end]["layer"]) for end in (0, -1))
+    before = readings[0].verdict
+    first, last = (int(before.layers[end]["layer"]) for end in (0, -1))
     extent = (
-        f"layer {first}" if first == last else f"{len(before.rows):,} layers, {first} to {last}"
+        f"layer {first}" if first == last else f"{len(before.layers):,} layers, {first} to {last}"
     )
-    if before.path:
-        extent = f"{before.path.census.counts.all:,} samples in {extent}"
+    if before.has_samples:
+        extent = f"{before.census.total('stored_depth_count'):,} samples in {extent}"
     return f"This page compares only what both stores have computed: {extent}."
 
 
@@ -134,14 +123,16 @@ def answers(readings: list[Reading]) -> dict[str, Answer]:
     for label, question, words in (
         (_SPREAD, "Is the depth more even?", "The standard deviation of the track depth"),
         (_PREHEAT, "Does the beam meet cooler metal?", "The highest preheat"),
-        (_INTERLAYER, "Is it cooler between layers?", "The hottest point as a layer starts"),
+        (_INTERLAYER, "Is it cooler between layers?", "The part's hottest point between layers"),
     ):
         (old, new), unit = _values(label, readings), label.rpartition("(")[2][:-1]
         if math.isinf(old + new):
             headline = " → ".join(_cells(label, readings)) + " K" * math.isfinite(new)
             detail = f"{words}. Where the metal boils, the model gives no temperature."
             found[question] = Answer(headline, detail, "good" if math.isfinite(new) else "warn")
-        elif math.isfinite(old + new) and (label != _INTERLAYER or len(readings[0].rows) > 1):
+        elif math.isfinite(old + new) and (
+            label != _INTERLAYER or len(readings[0].verdict.layers) > 1
+        ):
             change = _signed(round(new - old), ",.0f") + " K"
             if label == _SPREAD:
                 change = _signed(round(100 * (new / old - 1)) if old else 0, ".0f") + " %"

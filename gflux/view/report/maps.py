@@ -12,13 +12,12 @@ import shapely
 from contourpy import contour_generator
 from matplotlib import colormaps
 
-from gflux.view.data.census import Census
-from gflux.view.data.findings import CELLS, Findings
-from gflux.view.data.quantities import FRAME_PEAK, MM, QUANTITIES, SAMPLES
+from gflux.pipeline.verdict.findings import CELLS, Findings
+from gflux.pipeline.verdict.mosaic import Mosaic, Picture
+from gflux.pipeline.verdict.results import FRAME_PEAK, Results
+from gflux.view.data.quantities import MM, QUANTITIES, SAMPLES
 from gflux.view.data.raster import Raster
-from gflux.view.data.results import Results
-from gflux.view.data.samples import Samples
-from gflux.view.data.shrink import Mosaic, Picture
+from gflux.view.data.sampled import Pieces, Sampled
 from gflux.view.plots.drawing import BEYOND
 
 BUDGET = 15_500_000  # bytes of page for all maps,
@@ -56,11 +55,13 @@ def names_of(results: Results) -> list[str]:
     return sorted(names, key=lambda name: not (results.boils and name == "melt_depth"))
 
 
-def describe(name: str, censuses: list[Census]) -> dict[str, Any]:
+def describe(name: str, sampled: list[Sampled], has_part: bool) -> dict[str, Any]:
     """`usual` is the range of a sample's value, over all stores, without its rare extremes."""
     quantity = QUANTITIES[name]
-    ends = [end * quantity.scale for census in censuses for end in census.usual_range(name)]
-    ends = [end for end in ends if math.isfinite(end) and name in SAMPLES]
+    if name == "interlayer_temperature" and has_part:  # not `interlayer_max`, which lies under it
+        quantity = replace(quantity, words="Surface of the fresh layer")
+    ranges = [each.usual_range(name) for each in sampled if name in SAMPLES]
+    ends = [end * quantity.scale for pair in ranges for end in pair if math.isfinite(end)]
     colours = colormaps[quantity.colours](np.arange(256), bytes=True)[:, :3]
     return {
         "words": quantity.words,
@@ -100,23 +101,26 @@ class Packer:
 class SamplePacker:
     """Spends `budget` bytes on the layers' samples, on each layer by how many it has."""
 
-    def __init__(self, census: Census, budget: float) -> None:
-        self._results, layers = census.results, len(census.tops)
+    def __init__(self, sampled: Sampled, budget: float) -> None:
+        self._results = sampled.results
+        layers = len(sampled.tops)
         self._budget = budget - layers * len(SAMPLES) * 2 * _OVERHEAD
-        self._left = self._results.size("sample_x") * len(SAMPLES)
-        area = self._left * self._results.case["along"]["step"] * census.width
-        finest = max(census.width / 3, math.sqrt(area * _PER_CELL / max(self._budget, budget / 10)))
+        counts = (sampled.verdict.census.total("sample_count", layer) for layer in sampled.tops)
+        self._left = sum(counts) * len(SAMPLES)
+        width = sampled.width
+        area = self._left * self._results.case["along"]["step"] * width
+        finest = max(width / 3, math.sqrt(area * _PER_CELL / max(self._budget, budget / 10)))
         most = min(_MOST_IN_LAYER, _MOST_CELLS / layers)
-        self._raster = Raster.within(census.bounds, census.width, most, finest)
+        self._raster = Raster.within(sampled.bounds, width, most, finest)
 
-    def pack(self, samples: Samples) -> dict[str, Packed]:
+    def pack(self, pieces: Pieces) -> dict[str, Packed]:
         packed = {}
-        for name, picture in self._raster.pictures(samples, list(SAMPLES)).items():
+        for name, picture in self._raster.pictures(pieces, list(SAMPLES)).items():
             if not np.isnan(picture.values).all():
-                room = _OVERHEAD + max(self._budget, 0) * len(samples) / self._left
+                room = _OVERHEAD + max(self._budget, 0) * len(pieces.x) / self._left
                 packed[name] = fitted(_capped(picture, name, self._results), name, room)
                 self._budget -= len(packed[name]["data"]) - _OVERHEAD
-                self._left -= len(samples)
+                self._left -= len(pieces.x)
         return packed
 
 
@@ -134,7 +138,7 @@ def outline(results: Results, layer: int) -> list[list[float]]:
 
 
 def _capped(picture: Picture, name: str, results: Results) -> Picture:
-    is_beyond = picture.values > results.ceiling(QUANTITIES[name])
+    is_beyond = picture.values > QUANTITIES[name].ceiling(results)
     return replace(picture, values=np.where(is_beyond, np.inf, picture.values))
 
 

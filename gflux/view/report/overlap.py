@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from gflux.pipeline.verdict.findings import CELLS
+from gflux.pipeline.verdict.mosaic import Mosaic
+from gflux.pipeline.verdict.results import FRAME_PEAK, Results
 from gflux.solver.segments import Flags
-from gflux.view.data.findings import CELLS
-from gflux.view.data.quantities import FRAME_PEAK, SAMPLES
-from gflux.view.data.results import Results
-from gflux.view.data.shrink import Mosaic
+from gflux.view.data.quantities import SAMPLES
 
 _KINDS = ("track_depth", "layer", FRAME_PEAK)  # samples, maps and frames, as `layers_of` takes them
 
@@ -32,6 +32,7 @@ class Overlap(Results):
             for kind in self._shared
         )
         self.is_complete = is_whole and own.is_complete and other.is_complete
+        self.census = own.census if self.is_complete else None
 
     def layers_of(self, name: str) -> list[int]:
         kind = "track_depth" if name in SAMPLES else FRAME_PEAK if name == "temperature" else name

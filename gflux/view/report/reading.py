@@ -1,65 +1,70 @@
-"""One pass over a store, of which only the figures and the packed pictures are kept."""
+"""One store's side of the report: its verdict in words, and its packed pictures."""
 
 import math
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gflux.view.data.census import Census, merged
-from gflux.view.data.findings import Limits, examine, survey
+from gflux.pipeline.verdict.findings import Findings, examine
+from gflux.pipeline.verdict.layers import progress
+from gflux.pipeline.verdict.verdict import Verdict
+from gflux.view.data.places import Places
 from gflux.view.data.quantities import MM, SAMPLES
-from gflux.view.data.results import Results
+from gflux.view.data.sampled import Sampled
 from gflux.view.report import maps
-from gflux.view.report.map_verdict import MapVerdict
+from gflux.view.report.map_answers import MapAnswers
 from gflux.view.report.maps import Packed, Packer, SamplePacker
 from gflux.view.report.overlap import Overlap
-from gflux.view.report.path_verdict import PathVerdict
+from gflux.view.report.path_answers import PathAnswers
 from gflux.view.report.text import Answer, kelvin, number
 
 _DETAILED = 4  # of the hot spots, and of the unfused ones, whose layers get finer maps
 
 
-@dataclass(eq=False)
 class Reading:
-    """What a store's maps say, and its samples if it has any. `share` is its share of the page."""
+    """`share` is its share of the page, and `layers` are those whose samples it may read."""
 
-    results: Results
-    limits: Limits
-    share: float
-    pictures: dict[int, dict[str, Packed]] = field(default_factory=dict)
+    def __init__(self, verdict: Verdict, share: float, layers: set[int]) -> None:
+        self.verdict = verdict
+        self.results = verdict.results
+        self.pictures: dict[int, dict[str, Packed]] = {}
+        self.sampled = Sampled(verdict, layers) if verdict.has_samples else None
+        share /= max(1, verdict.has_samples + bool(maps.names_of(self.results)))
+        self._read_maps(share)
+        self.maps = MapAnswers(verdict)
+        self.path = self._read_samples(self.sampled, share) if self.sampled else None
 
-    def __post_init__(self) -> None:
-        has_samples = bool(self.results.layers_of("track_depth"))
-        has_maps = bool(maps.names_of(self.results))
-        share = self.share / max(1, has_samples + has_maps)
-        self.maps = self._read_maps(share)
-        self.path = self._read_samples(share) if has_samples else None
-        sampled = self.path.census.figures if self.path else []
-        self.rows = merged((found.figures for found in self.maps.layers), sampled)
-
-    def _read_maps(self, share: float) -> MapVerdict:
-        results, layers = self.results, []
+    def _read_maps(self, share: float) -> None:
+        results = self.results
         packer = Packer(results, maps.BUDGET * share, len(results.layers_of("layer")))
-        for found in survey(results, self.limits):
+
+        def pack(found: Findings) -> None:
             self.pictures[found.layer] = packer.pack(found)
-            layers.append(replace(found, pictures={}))
-        verdict = MapVerdict(results, self.limits, layers)
-        worst = {spot.layer for spot in verdict.hot[:_DETAILED] + verdict.unfused[:_DETAILED]}
-        packer = Packer(results, maps.RESERVE * share, len(worst))
+
+        survey = self.verdict.survey(pack)
+        worst = {spot.layer for spot in survey.hot[:_DETAILED] + survey.unfused[:_DETAILED]}
+        finer = Packer(results, maps.RESERVE * share, len(worst))
         for layer in sorted(worst):
             own = self.pictures[layer]
-            if any(packed["points"] > 1 for packed in own.values()) and len(layers) > 30:
-                for name, packed in packer.pack(examine(results, layer, self.limits)).items():
+            if any(packed["points"] > 1 for packed in own.values()) and len(survey.layers) > 30:
+                for name, packed in finer.pack(
+                    examine(results, layer, self.verdict.limits)
+                ).items():
                     if packed["points"] < own[name]["points"]:
                         own[name] = packed
-        return verdict
 
-    def _read_samples(self, share: float) -> PathVerdict:
-        census = Census(self.results, self.limits)
-        packer = SamplePacker(census, maps.SAMPLE_BUDGET * share)
-        for layer, samples in census:
-            self.pictures.setdefault(layer, {}).update(packer.pack(samples))
-        return PathVerdict(census)
+    def _read_samples(self, sampled: Sampled, share: float) -> PathAnswers:
+        packer = SamplePacker(sampled, maps.SAMPLE_BUDGET * share)
+        places = Places(sampled)
+        for layer in progress(sampled.tops):
+            pieces = sampled.pieces(layer)
+            places.add(layer, pieces)
+            self.pictures.setdefault(layer, {}).update(packer.pack(pieces))
+        return PathAnswers(self.verdict, places)
+
+    @property
+    def is_thinned(self) -> bool:
+        """Whether its pictures and places leave out layers that have samples."""
+        return self.sampled is not None and len(self.sampled.tops) < len(self.verdict.census.layers)
 
     @property
     def names(self) -> list[str]:
@@ -75,14 +80,15 @@ class Reading:
     def progress(self) -> str:
         """How much of an unfinished run is computed."""
         if self.path:
-            return f"{self.path.census.counts.all:,} of {self.results.size('sample_x'):,} samples"
-        layers = self.maps.layers
+            computed = self.verdict.census.total("stored_depth_count")
+            return f"{computed:,} of {self.results.size('sample_x'):,} samples"
+        layers = self.verdict.maps.layers
         return f"{sum(found.is_whole for found in layers)} of {len(layers)} layers in full"
 
     def answers(self) -> dict[str, Answer]:
         """By their questions. The samples answer, unless only the maps find a lack of fusion."""
         lead = self.path or self.maps
-        is_missed = self.maps.unfused and self.path and not self.path.census.counts.unfused
+        is_missed = self.verdict.maps.unfused and not self.verdict.lack_of_fusion > 0
         answers = {
             "How deep does it melt?": lead.depth(),
             "Where does it lack fusion?": (self.maps if is_missed else lead).fusion(),
@@ -93,22 +99,26 @@ class Reading:
             answers["Where does it melt through?"] = lead.through()
         if "interlayer_max" in self.results:
             answers["How hot is it between layers?"] = self._interlayer()
-        if not self.path and len(self.maps.layers) > 1:
+        if not self.path and len(self.verdict.maps.layers) > 1:
             answers["Which layers are worst?"] = self.maps.worst_layers()
         return answers
 
     def highest(self, figure: str) -> float:
-        return float(np.fmax.reduce([row[figure] for row in self.rows]))
+        return float(np.fmax.reduce([row[figure] for row in self.verdict.layers]))
 
     def _interlayer(self) -> Answer:
-        top, results = self.highest("interlayer_max"), self.results
+        top = self.verdict.max_interlayer_temperature
+        results = self.results
         if math.isnan(top):
             return Answer("Not known yet", "The heat between layers has not been computed.")
-        row = next(row for row in self.rows if row["interlayer_max"] == top)
+        row = next(row for row in self.verdict.layers if row["interlayer_max"] == top)
+        mean = kelvin(row["interlayer_mean"], results)
         detail = (
-            f"The hottest point as layer {row['layer']:.0f} starts, at {number(row['z'] * MM)} mm; "
-            f"the mean is then {kelvin(row['interlayer_mean'], results)}."
+            f"The part's hottest point just before layer {row['layer']:.0f} is spread, at "
+            f"{number(row['z'] * MM)} mm; the mean is then {mean}."
         )
+        if "interlayer_temperature" in self.names:
+            detail += " The map shows the surface of the fresh layer on top, which is cooler."
         if "part_error" in results.attrs:
             error = number(results.attrs["part_error"])
             detail += f" The heat that the shape adds has an error of about {error} K at worst."

@@ -7,12 +7,14 @@ from typing import Any
 import jinja2
 
 from gflux.pipeline.store.caveats import cold_start
+from gflux.pipeline.verdict.limits import Limits
+from gflux.pipeline.verdict.mosaic import Mosaic
+from gflux.pipeline.verdict.results import Results, StoreLike, Value
+from gflux.pipeline.verdict.verdict import Verdict
 from gflux.version import __version__
-from gflux.view.data.findings import Limits
 from gflux.view.data.output import PathLike, checked, drafted
 from gflux.view.data.quantities import MM, SAMPLES
-from gflux.view.data.results import Results, StoreLike, Value
-from gflux.view.data.shrink import Mosaic
+from gflux.view.data.sampled import layers_to_read
 from gflux.view.report import charts, comparison, maps
 from gflux.view.report.overlap import Overlap
 from gflux.view.report.reading import Reading
@@ -41,7 +43,9 @@ def write_report(
     overlaps = [Overlap(*pair) for pair in (stores, stores[::-1])] if is_pair else []
     is_compared = is_pair and all(overlap.shared_layers for overlap in overlaps)
     shown = overlaps if is_compared else stores
-    readings = [Reading(results, limits, 1 / len(stores)) for results in shown]
+    verdicts = [Verdict(results, limits) for results in shown]
+    layers = set[int]().union(*map(layers_to_read, verdicts))
+    readings = [Reading(verdict, 1 / len(stores), layers) for verdict in verdicts]
     assets = files("gflux.view.report") / "assets"
     pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
@@ -71,33 +75,41 @@ def _viewer(readings: list[Reading]) -> dict[str, Any] | None:
     """What the page's script needs; lengths in mm."""
     if not any(packed for reading in readings for packed in reading.pictures.values()):
         return None
-    censuses = [reading.path.census for reading in readings if reading.path]
-    fields = {name: maps.describe(name, censuses) for reading in readings for name in reading.names}
-    heights = {int(row["layer"]): row["z"] * MM for reading in readings for row in reading.rows}
-    hottest = next((r.maps.hot[0].layer for r in readings if r.maps.hot), min(heights))
-    layer = max(max(census.tops) for census in censuses) if censuses else hottest
-    name = "track_depth" if len(censuses) == 2 else next(iter(SAMPLES if censuses else fields))
+    sampled = [reading.sampled for reading in readings if reading.sampled]
+    has_part = all("interlayer_max" in reading.results for reading in readings)
+    fields = {name: maps.describe(name, sampled, has_part) for r in readings for name in r.names}
+    is_thinned = any(reading.is_thinned for reading in readings)
+    heights = {
+        layer: reading.results.height_of(layer) * MM
+        for reading in readings
+        for layer, packed in reading.pictures.items()
+        if packed or not is_thinned
+    }
+    hottest = next((spot.layer for r in readings for spot in r.verdict.maps.hot), min(heights))
+    layer = max(max(each.tops) for each in sampled) if sampled else hottest
+    name = "track_depth" if len(sampled) == 2 else next(iter(SAMPLES if sampled else fields))
     return {
         "fields": fields,
         "layers": [[layer, round(heights[layer], 6)] for layer in sorted(heights)],
         "first": {"map": name, "layer": layer},
-        "hasSolid": any(len(census.tops) > 1 for census in censuses),
+        "hasSolid": any(len(each.tops) > 1 for each in sampled),
+        "isThinned": is_thinned,
         "stores": [_store(reading) for reading in readings],
     }
 
 
 def _store(reading: Reading) -> dict[str, Any]:
     """`bounds` are those of the grid and of the path."""
-    bounds, verdict = {}, reading.maps
+    bounds = {}
     if "x" in reading.results:
         bounds["grid"] = [end * MM for end in Mosaic(reading.results, (1, 1)).bounds]
-    tables = verdict.hot_table(), verdict.unfused_table()
+    tables = reading.maps.hot_table(), reading.maps.unfused_table()
     spots = [row.goal | {"rank": row.cells[0]} for table in tables for row in table.rows]
     found = {"bounds": bounds, "maps": reading.pictures, "spots": spots, "places": []}
     found["outlines"] = {n: maps.outline(reading.results, n) for n in reading.results.layers}
-    if reading.path:
-        bounds["path"] = [end * MM for end in reading.path.census.bounds]
+    if reading.path and reading.sampled:
+        bounds["path"] = [end * MM for end in reading.sampled.bounds]
         listed = enumerate(reading.path.listed(), 1)
         found["places"] = [place.goal | {"rank": str(rank)} for rank, place in listed]
-        found["trackWidth"] = reading.path.census.width * MM
+        found["trackWidth"] = reading.sampled.width * MM
     return found

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from gflux.pipeline.verdict.results import Results
 from gflux.view.data.quantities import MM
-from gflux.view.data.results import Results
 
 _UNITS = {
     "W/(m K)": "conductivity powder_conductivity",

@@ -4,11 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 from gflux.case.alloys.boiling import boiling_words
+from gflux.pipeline.verdict.findings import Spot
+from gflux.pipeline.verdict.results import Results
 from gflux.solver.pool.criteria import KEYHOLE_NUMBER, UNSTABLE_KEYHOLE_NUMBER
-from gflux.view.data.findings import Spot
 from gflux.view.data.places import Place
 from gflux.view.data.quantities import MM, UM
-from gflux.view.data.results import Results
 
 NO_THICKNESS = " The layer's thickness is not known: see --layer-thickness."
 

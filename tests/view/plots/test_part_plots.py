@@ -7,9 +7,9 @@ from matplotlib.colors import to_rgba
 
 import gflux
 from gflux import view
+from gflux.pipeline.verdict.results import Results
 from gflux.view.data.raster import Raster
-from gflux.view.data.results import Results
-from gflux.view.data.samples import read_samples
+from gflux.view.data.sampled import read_pieces
 from gflux.view.plots.drawing import BEYOND
 
 pytestmark = pytest.mark.xdist_group("view")
@@ -43,7 +43,7 @@ def test_a_layers_map_has_each_sample_in_its_place_and_no_holes(samples):
 
 
 def test_coarse_cells_keep_the_extremes(samples):
-    found = read_samples(Results(samples), 4, thickness=1e-9)
+    found = read_pieces(Results(samples), 4, thickness=1e-9)
     names = ["preheat_temperature", "between_depth"]
     pictures = Raster((0, 1e-3, 0, 0.6e-3), 0.6e-3, 0.1e-3).pictures(found, names)
     own = samples.isel(sample=samples.sample_layer == 4)

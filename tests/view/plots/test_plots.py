@@ -7,7 +7,7 @@ from cases import EXAMPLES, write_case
 
 import gflux
 from gflux import view
-from gflux.view.data.shrink import envelope
+from gflux.view.plots.series_plots import envelope
 
 pytestmark = pytest.mark.xdist_group("view")
 
@@ -74,7 +74,7 @@ def test_freezing_times_and_frames_count_from_their_layers_start(ds, ax):
 
 
 def test_the_maximum_over_frames_is_the_same_in_small_reads(store, ds, ax, monkeypatch):
-    monkeypatch.setattr("gflux.view.data.results.BLOCK", 100)
+    monkeypatch.setattr("gflux.pipeline.verdict.results.BLOCK", 100)
     view.plot_map(store, "frame_peak", layer=1, y=("0.1 mm", "1.2 mm"), ax=ax)
     frames = ds.temperature[ds.frame_layer == 1].sel(z=0, y=slice(0.09e-3, None))
     np.testing.assert_array_equal(shown(ax), frames.max("time"))

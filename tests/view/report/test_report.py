@@ -10,9 +10,9 @@ from cases import EXAMPLES
 
 import gflux
 from gflux.cli.main import main
+from gflux.pipeline.verdict.footprint import Footprint
 from gflux.solver.segments import Segments
 from gflux.view import write_report
-from gflux.view.data.footprint import Footprint
 
 pytestmark = pytest.mark.xdist_group("view")
 

@@ -11,11 +11,11 @@ import xarray as xr
 from cases import wait_for, write_case
 
 import gflux
+from gflux.pipeline.verdict.limits import Limits
+from gflux.pipeline.verdict.results import Results
+from gflux.pipeline.verdict.verdict import Verdict
 from gflux.view import write_report
-from gflux.view.data.census import Census
-from gflux.view.data.findings import Limits
-from gflux.view.data.results import Results
-from gflux.view.report.path_verdict import close_up as lines_for
+from gflux.view.report.path_answers import close_up as lines_for
 from gflux.view.report.reading import Reading
 
 pytestmark = pytest.mark.xdist_group("view")
@@ -44,6 +44,11 @@ spacing = "10 um"
 @pytest.fixture
 def samples(ledge):
     return xr.open_zarr(ledge).load()
+
+
+def read(store, thickness=None):
+    verdict = Verdict(Results(store), Limits.of(thickness))
+    return Reading(verdict, 1, set(verdict.census.layers))
 
 
 def near(ds, x, y, layers):
@@ -96,26 +101,24 @@ def test_places_are_distinct_ranked_and_at_their_worst_samples(samples):
     samples.between_depth[large | small] = 45e-6
     worst = np.flatnonzero(large)[-1]
     samples.between_depth[worst] = 10e-6
-    first, second, *rest = Census(Results(samples), Limits()).run().places
+    first, second, *rest = read(samples).path.places.ranked
     assert (first.kind, first.samples, first.layers) == ("unfused", large.sum(), (1, 3))
     assert (first.x, first.y) == (samples.sample_x[worst], samples.sample_y[worst])
     assert (first.z, first.value) == pytest.approx((0.2e-3, 10e-6))
     assert (second.kind, second.samples, second.layer) == ("unfused", small.sum(), 7)
     assert not {place.kind for place in rest} & {"unfused", "through"}
-    assert not Census(Results(samples), Limits(thickness=5e-6)).run().by_kind["unfused"]
+    assert not read(samples, 5e-6).path.places.by_kind["unfused"]
 
 
 def test_a_places_lines_compute_maps_just_there(ledge, samples, close_up):
-    place = Census(Results(ledge), Limits()).run().places[0]
+    place = read(ledge).path.places.ranked[0]
     assert place.kind == "through" and place.x > 1e-3
     stated = ledge.with_suffix(".html").read_text("utf-8")
     assert f"of about {samples.attrs['part_error']:g} K" in stated
     assert close_up.layer.values.tolist() == [place.layer] and "sample" not in close_up.dims
     assert float(close_up.x.mean()) == pytest.approx(place.x, abs=40e-6)
     assert np.ptp(close_up.x.values) < 1.1e-3 and close_up.z[0] < -place.depth
-    mapped_through = Reading(Results(close_up), Limits(), 1).answers()[
-        "Where does it melt through?"
-    ]
+    mapped_through = read(close_up).answers()["Where does it melt through?"]
     assert mapped_through.tone == "warn"
     mapped = close_up.melt_depth[0].interp(x=place.x, y=place.y)
     assert float(mapped) == pytest.approx(place.depth, rel=0.1)
@@ -124,8 +127,8 @@ def test_a_places_lines_compute_maps_just_there(ledge, samples, close_up):
 @pytest.mark.filterwarnings("ignore:.*still molten")
 def test_a_places_lines_stay_within_the_walls(tmp_path):
     walls = '[build]\nwalls = { x = [0, "2 mm"], y = ["-0.13 mm", "0.2 mm"], bottom = "-95 um" }\n'
-    results = Results(gflux.simulate(write_case(tmp_path, walls + "[along]"), workers=1))
-    lines = lines_for(results, Census(results, Limits()).run().places[0])
+    reading = read(gflux.simulate(write_case(tmp_path, walls + "[along]"), workers=1))
+    lines = lines_for(reading.results, reading.path.places.ranked[0])
     assert tomllib.loads(lines)["grid"]["y"] == ["-0.13 mm", "0.2 mm"]
     maps = gflux.simulate(write_case(tmp_path, walls + lines), workers=1)
     assert maps.melt_depth.max() > 50e-6
@@ -159,8 +162,7 @@ def test_the_production_recipe_fuses_to_its_corners_and_a_weak_one_does_not(powe
         "$$POLYLINE/1,1,5,0,0,1.3,0,1.3,1.3,0,1.3,0,0\n$$GEOMETRYEND\n"
     )
     (tmp_path / "square.toml").write_text(SQUARE.format(power=power))
-    results = Results(gflux.simulate(tmp_path / "square.toml", workers=1))
-    reading = Reading(results, Limits.of("40 um"), 1)
+    reading = read(gflux.simulate(tmp_path / "square.toml", workers=1), "40 um")
     for verdict in (reading.maps, reading.path):
         answers = verdict.depth(), verdict.fusion(), verdict.keyhole(), verdict.heat()
         assert (answers[1].headline == "Nowhere") == fuses
@@ -188,5 +190,5 @@ def test_powder_is_neither_hot_nor_unfused(close_up):
     powder = maps.in_powder[:, -1] == 1
     maps["melt_depth"] = maps.melt_depth.where(~powder, 0).where(powder, 90e-6)
     maps["peak_temperature"] = maps.peak_temperature.where(~powder, 50_000)
-    found = Reading(Results(maps), Limits(), 1).maps
-    assert found.fusion().headline == "Nowhere" and found.hot[0].value < 50_000
+    found = read(maps)
+    assert found.maps.fusion().headline == "Nowhere" and found.verdict.maps.hot[0].value < 50_000

@@ -11,10 +11,12 @@ from gflux.solver.beam_shape import BeamShape, is_round, rms_sigma
 from gflux.solver.numerics.nodes import gauss_legendre
 from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Floats, Segments
+from gflux.solver.spacing import hatch_spacing
 
 _ALIKE = 0.02  # beams whose parameters differ by less leave the same track
 _TURN = math.radians(10)  # and so do ellipses that lie within this of each other
 _FAR_FROM_MELTING = 0.5  # of the rise to the liquidus
+_OVERLAP = 1.02  # so that rounding leaves no powder between tracks that fuse
 _JOINS = 1.5  # pool widths: tracks that lie closer heat each other enough to fuse
 
 
@@ -34,7 +36,8 @@ class TrackWidths:
         if self.width is not None:
             is_preheat = (peaks < _FAR_FROM_MELTING * self.melting) & widths.any()
             return np.where(is_preheat, 0.0, self.width)
-        spacing = _hatch_spacing(lit[widths > 0])
+        is_track = (widths > 0) & (lit.length >= lit.sigma / 100)
+        spacing = _OVERLAP * hatch_spacing(lit[is_track])
         return np.where((widths < spacing) & (spacing < _JOINS * widths), spacing, widths)
 
     def _pools(self, lit: Segments, melting: float) -> Floats:
@@ -116,13 +119,3 @@ def _pool(
     rises = heat / (across * np.sqrt(down)) * np.exp(-(y[:, None, None] ** 2) / (2 * across))
     peaks = rises.sum(axis=2).max(axis=1) + 1e-30
     return float(peaks[0]), 2 * float(np.interp(-math.log(melting), -np.log(peaks), y))
-
-
-def _hatch_spacing(tracks: Segments) -> float:
-    """The usual distance (m) from a line to the next that runs beside it; 0 if few do."""
-    tracks = tracks[tracks.length > 0.5 * np.mean(tracks.length)] if len(tracks) else tracks
-    dx, dy = (tracks.x1 - tracks.x0) / tracks.length, (tracks.y1 - tracks.y0) / tracks.length
-    is_parallel = np.abs(dx[1:] * dy[:-1] - dy[1:] * dx[:-1]) < 0.01
-    apart = np.abs(np.diff(tracks.x0) * dy[1:] - np.diff(tracks.y0) * dx[1:])[is_parallel]
-    apart = apart[apart > 1e-5]
-    return 1.02 * float(np.median(apart)) if len(apart) > 1 else 0.0

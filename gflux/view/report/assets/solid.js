@@ -58,9 +58,10 @@ class Volume {
     return this;
   }
 
-  // A track with none beside it is solid all the same.
+  // A track with none beside it is solid all the same. For a layer whose samples were not read, the next stands in.
   async planeOf(index) {
-    const own = this.store.maps[data.layers[index][0]] ?? {};
+    const standIns = data.layers.slice(index, data.isThinned ? undefined : index + 1);
+    const own = standIns.map(([layer]) => this.store.maps[layer]).find((maps) => maps?.track_depth) ?? {};
     const plane = new Float32Array(this.area).fill(EMPTY);
     if (this.field.sign < 0) await this.spread(own.track_depth, plane, () => NO_VALUE);
     await this.spread(own[this.name], plane, rankOf);

@@ -1,71 +1,23 @@
-"""What each layer shows: its figures, its hot spots and where it does not melt through."""
+"""What a layer's maps show: its figures, its hot spots and where it lacks fusion."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from tqdm import tqdm
 
-from gflux.errors import InputError
-from gflux.pipeline.store.variables import INTERLAYER, POOL_SIZES
-from gflux.units import to_si
-from gflux.view.data.footprint import Footprint, Mask, notches
-from gflux.view.data.quantities import FRAME_PEAK
-from gflux.view.data.results import Results, Value
-from gflux.view.data.shrink import Mosaic, Picture
+from gflux.pipeline.verdict.footprint import Footprint, notches
+from gflux.pipeline.verdict.layers import plain_figures
+from gflux.pipeline.verdict.limits import Limits
+from gflux.pipeline.verdict.mosaic import Mosaic, Picture
+from gflux.pipeline.verdict.results import FRAME_PEAK, Results
+from gflux.solver.segments import Flags
 
 SPOTS = 10  # of each kind that are ranked
 SPOT_DISTANCE = 0.5e-3  # m; hot spots nearer than this to a hotter one are part of it
 CELLS = (1000, 1000)
-
-# The figures of a layer, with their units. Means are over the part; NaN is "not known".
-FIGURES = {
-    "layer": "",
-    "z": "m",
-    "start": "s",
-    "thickness": "m",
-    "scan_time": "s",
-    "energy": "J",
-    "part_area": "m2",
-    "peak_max": "K",
-    "peak_mean": "K",
-    "overheated_area": "m2",
-    "interlayer_max": "K",
-    "interlayer_mean": "K",
-    "depth_min": "m",
-    "depth_mean": "m",
-    "depth_max": "m",
-    "unfused_area": "m2",
-    "through_area": "m2",
-    "between_min": "m",
-    "between_mean": "m",
-    "preheat_max": "K",
-    "preheat_mean": "K",
-    "unfused_share": "",
-    "through_share": "",
-    **{f"{size}_{figure}": "m" for size in POOL_SIZES for figure in ("median", "max")},
-}
-
-
-@dataclass(frozen=True)
-class Limits:
-    """The depth to melt through (m), if not each layer's own, and the cap on temperature (K)."""
-
-    thickness: float | None = None
-    temperature: float | None = None
-
-    @classmethod
-    def of(cls, thickness: Value | None, temperature: Value | None = None) -> "Limits":
-        depth = None if thickness is None else to_si(thickness, "length", "layer thickness")
-        cap = None if temperature is None else to_si(temperature, "temperature", "max temperature")
-        if depth is not None and not 0 < depth < 0.05:
-            raise InputError(
-                f"layer thickness: {thickness!r} is not between 0 and 50 mm (a bare number is in m)"
-            )
-        return cls(depth, cap)
 
 
 class Spot(NamedTuple):
@@ -94,6 +46,7 @@ class Findings:
     deep: list[Spot] = field(default_factory=list)
     unfused: list[Spot] = field(default_factory=list)
     shallowest: Spot | None = None
+    deepest: float = math.nan  # m, in the powder too
     pictures: dict[str, Picture] = field(default_factory=dict)
 
 
@@ -104,7 +57,7 @@ class _Extreme:
         self._mosaic, self._total, self._count = mosaic, 0.0, 0
         self.values, self._which = mosaic.blank(), np.zeros(mosaic.shape, int)
 
-    def add(self, cells: tuple[slice, slice], values: np.ndarray, counted: Mask) -> None:
+    def add(self, cells: tuple[slice, slice], values: np.ndarray, counted: Flags) -> None:
         self.values[cells], self._which[cells] = self._mosaic.highest(values)
         known = values[counted & np.isfinite(values)]
         self._total += float(known.sum(dtype=float))
@@ -171,9 +124,10 @@ class _Examination:
             self.found.hot = self._hot_spots(extreme)
         elif short == "depth":
             self.found.deep = self._hot_spots(extreme) if extreme.top > 0 else []
+            self.found.deepest = float(np.fmax.reduce(shown, axis=None))
             self._conclude_depths(shown)
 
-    def _add_depths(self, cells: tuple[slice, slice], depth: np.ndarray, inside: Mask) -> None:
+    def _add_depths(self, cells: tuple[slice, slice], depth: np.ndarray, inside: Flags) -> None:
         self._shallow.add(cells, np.where(inside, -depth, np.nan), inside)
         wanted = self._thickness if self._thickness > 0 else 1e-12  # any melt at all
         missing = self._mosaic.grouped(np.where(inside & (depth < wanted), wanted - depth, np.nan))
@@ -233,28 +187,6 @@ class _Examination:
         return spots
 
 
-def plain_figures(results: Results, layer: int, limits: Limits) -> dict[str, float]:
-    """Those that need no map."""
-    figures, path = dict.fromkeys(FIGURES, math.nan), results.path(layer)
-    figures |= {
-        "layer": layer,
-        "z": results.height_of(layer),
-        "start": results.start_of(layer),
-        "thickness": limits.thickness or results.thickness_of(layer),
-    }
-    figures |= {name: results.layer_value(name, layer) for name in INTERLAYER if name in results}
-    if len(path):
-        figures["scan_time"] = float(path.end.max()) - figures["start"]
-        figures["energy"] = float(path.power @ path.duration)
-    if rows := results.rows("pool_layer").get(layer):
-        for name in POOL_SIZES:
-            sizes = results.column(name, rows)
-            if len(sizes := sizes[np.isfinite(sizes)]):
-                figures[f"{name}_median"] = float(np.median(sizes))
-                figures[f"{name}_max"] = float(sizes.max())
-    return figures
-
-
 def examine(
     results: Results,
     layer: int,
@@ -272,27 +204,3 @@ def examine(
     examination = _Examination(results, layer, limits, mosaic or Mosaic(results, CELLS))
     examination.run(present)
     return examination.found
-
-
-def survey(
-    results: Results, limits: Limits, layers: Iterable[int] | None = None
-) -> Iterator[Findings]:
-    for layer in progress(results.layers_of("layer") if layers is None else layers):
-        yield examine(results, layer, limits)
-
-
-def progress(layers: Iterable[int]) -> Iterator[int]:
-    """Each in turn, with a progress bar on a terminal."""
-    yield from tqdm(list(layers), "reading", unit=" layers", leave=False, disable=None, delay=2)
-
-
-def ranked_hot_spots(spots: Iterable[Spot]) -> list[Spot]:
-    """The hottest of a build. A spot that runs through several layers counts once."""
-    kept: list[Spot] = []
-    for spot in sorted(spots, key=lambda spot: -spot.value):
-        others = (other for other in kept if other.layer != spot.layer)
-        if all(math.dist(spot[1:4], other[1:4]) > SPOT_DISTANCE for other in others):
-            kept.append(spot)
-        if len(kept) == SPOTS:
-            break
-    return kept

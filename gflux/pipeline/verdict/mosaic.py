@@ -1,4 +1,4 @@
-"""Maps and series made small enough to draw. Each keeps its extremes, so nothing is hidden."""
+"""Maps read tile by tile into few cells. Each keeps its extreme, so nothing is hidden."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gflux.pipeline.verdict.results import Results, blocks
 from gflux.solver.segments import Floats
-from gflux.view.data.results import BLOCK, Results, blocks
 
 _TILE = 1024  # points a side that are read at once
 _FLATTEST = 25.0  # a picture that is wider than this times its height is stretched
@@ -133,19 +133,3 @@ class Mosaic:
 
 def _cells(part: slice, whole: slice, factor: int) -> slice:
     return slice((part.start - whole.start) // factor, -((whole.start - part.stop) // factor))
-
-
-def envelope(
-    read: Callable[[slice], tuple[np.ndarray, np.ndarray]], rows: slice, most: int = 2000
-) -> tuple[Floats, Floats]:
-    """A series' times and values, cut to the lowest and highest of each of `most` stretches."""
-    size = math.ceil((rows.stop - rows.start) / most)
-    kept = []
-    for block in blocks(rows, size * math.ceil(BLOCK / 8 / size)):
-        times, values = read(block)
-        grouped = in_cells(values[None], 1, size)[0]
-        ends = [np.where(np.isnan(grouped), np.inf, s * grouped).argmin(axis=1) for s in (1, -1)]
-        chosen = np.unique(np.add(ends, size * np.arange(len(grouped))))
-        kept.append(np.array([times[chosen], values[chosen]]))
-    times, values = np.concatenate(kept, axis=1)
-    return times, values

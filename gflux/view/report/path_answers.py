@@ -1,15 +1,14 @@
 """What a store's samples say: the answers, and the places with the lines that map them."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gflux.view.data.census import DEEP, Census
-from gflux.view.data.places import HOT, KEYHOLE, THROUGH, UNFUSED, Place
+from gflux.pipeline.verdict.results import Results
+from gflux.pipeline.verdict.verdict import Verdict
+from gflux.view.data.places import DEEP, HOT, KEYHOLE, THROUGH, UNFUSED, Place, Places
 from gflux.view.data.quantities import MM, UM
-from gflux.view.data.results import Results
 from gflux.view.report.text import (
     NO_THICKNESS,
     Answer,
@@ -45,93 +44,103 @@ class Listed(NamedTuple):
     goal: dict[str, Any]
 
 
-@dataclass(eq=False)
-class PathVerdict:
-    """Of a finished census."""
+class PathAnswers:
+    """The figures are the verdict's; `places` only say where."""
 
-    census: Census
-
-    def __post_init__(self) -> None:
-        self.results, self._counts = self.census.results, self.census.counts
-        thicknesses = np.array([row["thickness"] for row in self.census.figures])
+    def __init__(self, verdict: Verdict, places: Places) -> None:
+        self.results = verdict.results
+        self.places = places
+        self._verdict = verdict
+        self._census = verdict.census
+        self._is_begun = self._census.total("judged_count") > 0
+        thicknesses = [row["thickness"] for row in verdict.sampled_layers.values()]
         self._thickness = float(np.median(thicknesses))
 
-    def share(self, count: int) -> float:
-        return count / self._counts.all if self._counts.all else math.nan
-
-    def _so_far(self, word: str) -> str:
-        return word + " so far" * (not self.results.is_complete)
+    def _nowhere(self, detail: str) -> Answer:
+        return Answer("Nowhere" + " so far" * (not self.results.is_complete), detail, "good")
 
     def depth(self) -> Answer:
-        if not (track := self.census.track).count:
-            return Answer("Into the powder", "Everywhere.", "bad") if self._counts.all else _PENDING
-        low, high = (number(track.quantile(share) * UM) for share in (0.01, 0.99))
-        detail = f"The median under the tracks; 98 % lie from {low} to {high} µm."
-        return depth_answer(track.quantile(0.5), self._thickness, detail)
+        if not (sound := self._census.spread("depth")).count:
+            return Answer("Into the powder", "Everywhere.", "bad") if self._is_begun else _PENDING
+        low, median, high = (number(sound.quantile(share) * UM) for share in (0.01, 0.5, 0.99))
+        detail = (
+            f"The mean under the tracks; the deepest is {number(self._verdict.max_depth * UM)} µm. "
+            f"In solid metal the median is {median} µm, and 98 % lie from {low} to {high} µm."
+        )
+        return depth_answer(self._verdict.mean_depth, self._thickness, detail)
 
     def fusion(self) -> Answer:
-        census, counts = self.census, self._counts
-        if not census.track.count:
+        census = self._census
+        if not census.total("depth_count"):
             return _PENDING._replace(detail="No depth in solid metal has been computed.")
         advice = "" if self._thickness > 0 else NO_THICKNESS
-        if counts.unfused:
+        if share := self._verdict.lack_of_fusion:
             words = "melts less deep than the layer" if not advice else "does not melt at all"
-            under = counts.unfused_tracks / counts.unfused
-            kind = "mostly under the tracks too" if under > 0.5 else "mostly between the tracks"
+            is_under = census.share("unfused_track", "unfused") > 0.5
+            kind = "mostly under the tracks too" if is_under else "mostly between the tracks"
             detail = f"That much {words}, {kind}. The largest patch is "
-            detail += f"{where(census.by_kind[UNFUSED][0])}.{advice}"
-            return Answer(f"{percent(self.share(counts.unfused))} of the path", detail, "bad")
-        detail = f"Under the tracks the melt is at least {number(census.track.low * UM)} µm deep"
-        if census.between.count:
-            detail += f", and between them {number(census.between.low * UM)} µm"
+            detail += f"{where(self.places.by_kind[UNFUSED][0])}.{advice}"
+            return Answer(f"{percent(share)} of the path", detail, "bad")
+        under, between = (census.total(name) * UM for name in ("depth_min", "between_min"))
+        detail = f"Under the tracks the melt is at least {number(under)} µm deep"
+        if math.isfinite(between):
+            detail += f", and between them {number(between)} µm"
         if advice:
-            least = np.fmin(census.track.low, census.between.low)
-            return Answer(f"{number(least * UM)} µm or deeper", f"{detail}.{advice}")
-        return Answer(self._so_far("Nowhere"), f"{detail}.", "good")
+            return Answer(f"{number(np.fmin(under, between))} µm or deeper", f"{detail}.{advice}")
+        return self._nowhere(f"{detail}.")
 
     def keyhole(self) -> Answer:
-        census, counts = self.census, self._counts
-        if not counts.all:
+        census = self._census
+        if not self._is_begun:
             return _PENDING
-        shares = self.share(counts.keyhole), self.share(counts.unstable)
-        answer = keyhole_answer(self.results, census.keyhole_number.high, *shares)
-        if deep := census.deep_keyholes:
-            more = f" On {percent(self.share(deep))} it melts over {DEEP:g} times the median depth."
+        shares = census.share("keyhole"), census.share("unstable")
+        answer = keyhole_answer(self.results, census.total("keyhole_number_max"), *shares)
+        if deep := census.spread("keyhole_depth").above(
+            DEEP * census.spread("depth").quantile(0.5)
+        ):
+            more = f" On {self._percent(deep)} it melts over {DEEP:g} times the median depth."
             return answer._replace(detail=answer.detail + more)
         return answer
 
+    def _percent(self, samples: int) -> str:
+        return percent(samples / self._census.total("judged_count"))
+
     def heat(self) -> Answer:
-        census, results = self.census, self.results
-        if not (places := census.by_kind[HOT]):
+        results = self.results
+        if not (places := self.places.by_kind[HOT]):
             return _PENDING
-        top, usual = places[0], kelvin(census.preheat.quantile(0.5), results)
+        top = places[0]
+        preheat = self._census.spread("preheat")
+        usual = kelvin(preheat.quantile(0.5), results)
         detail = f"The beam meets the hottest metal {where(top)}. The median preheat is {usual}."
-        limit = census.limits.temperature
-        if self._counts.hot:
+        limit = self._verdict.limits.temperature
+        tone = "good" if limit else "plain"
+        if hot := preheat.above(self.places.hot):
             words = f"over the limit of {limit:,.0f} K" if limit else "still molten"
-            detail += f" On {percent(self.share(self._counts.hot))} of the path it is {words}."
+            detail += f" On {self._percent(hot)} of the path it is {words}."
+            tone = "bad" if limit else "warn"
         elif limit:
             detail += f" Nothing exceeds the limit of {limit:,.0f} K."
-        tone = ("bad" if limit else "warn") if self._counts.hot else "good" if limit else "plain"
+        highest = kelvin(self._verdict.max_preheat, results)
         if top.value > (results.liquidus or math.inf):
-            is_build = len(census.tops) > 1
+            is_build = len(self._census.layers) > 1
             place = f"Layer {top.layer}, at {number(top.z * MM)} mm" if is_build else at(top)
-            return Answer(place, detail, tone)
-        return Answer(f"{kelvin(top.value, results)} preheat", detail, tone)
+            return Answer(place, f"{detail} The highest is {highest}.", tone)
+        return Answer(f"{highest} preheat", detail, tone)
 
     def through(self) -> Answer:
-        if not (count := self._counts.through):
-            detail = "Every pool ends in solid metal."
-            return Answer(self._so_far("Nowhere"), detail, "good") if self._counts.all else _PENDING
-        place = self.census.by_kind[THROUGH][0]
+        if not self._is_begun:
+            return _PENDING
+        if not (share := self._verdict.melts_through):
+            return self._nowhere("Every pool ends in solid metal.")
         detail = (
             "The pool reaches the powder below, so expect a rough underside. "
-            f"The largest patch is {where(place)}."
+            f"The largest patch is {where(self.places.by_kind[THROUGH][0])}."
         )
-        return Answer(f"{percent(self.share(count))} of the path", detail, "warn")
+        return Answer(f"{percent(share)} of the path", detail, "warn")
 
     def listed(self) -> list[Listed]:
-        return [self._listed(place) for place in self.census.places]
+        return [self._listed(place) for place in self.places.ranked]
 
     def _listed(self, place: Place) -> Listed:
         x, y, z = (value * MM for value in (place.x, place.y, place.z))

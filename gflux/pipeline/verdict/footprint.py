@@ -1,53 +1,15 @@
 """Which grid points a layer's path is meant to melt: its tracks, and the gaps between them."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, label
 from scipy.spatial import KDTree
 
-from gflux.solver.segments import Floats, Segments
-from gflux.solver.tracks import jump_lengths
-
-Mask = NDArray[np.bool_]
+from gflux.pipeline.verdict.samples import RIM, along_strokes
+from gflux.solver.segments import Flags, Floats, Segments
+from gflux.solver.spacing import hatch_spacing
 
 _BRIDGE = 1.25  # hatch spacings; gaps twice as wide as this belong to the part
-_RIM = 2.0  # σ from the part's edge and from a track's ends, where any melt tapers off
-_WIDEST_HATCH, _WIDEST_IN_SIGMAS = 0.6e-3, 10.0  # tracks further apart than both stand alone
-_RAYS = 25
 _SAMPLES = 2**20  # points along the path that are held at once
-
-
-def hatch_spacing(path: Segments) -> float:
-    """The usual distance (m) from a track or a spot to the next; 0 if they stand alone."""
-    is_spot = path.length < path.sigma / 100
-    if path.duration[is_spot].sum() > path.duration.sum() / 2:
-        spots = np.unique(np.column_stack([path.x0, path.y0])[is_spot], axis=0)
-        gaps = KDTree(spots).query(spots[:: 1 + len(spots) // 1000], 2)[0][:, 1]
-    else:
-        gaps = _gaps_beside(path[~is_spot])
-    widest = max(_WIDEST_HATCH, _WIDEST_IN_SIGMAS * float(np.median(path.sigma)))
-    near = gaps[gaps <= widest]
-    return float(np.median(near)) if len(near) > len(gaps) / 4 else 0.0
-
-
-def _gaps_beside(lines: Segments) -> Floats:
-    """From points spread along the lines, the distance sideways to the nearest other line."""
-    length = lines.length
-    rows = np.searchsorted(length.cumsum(), (np.arange(_RAYS) + 0.5) / _RAYS * length.sum())
-    gaps = []
-    for row in np.unique(rows):
-        own = lines[row : row + 1]
-        ux, uy = (own.x1 - own.x0) / length[row], (own.y1 - own.y0) / length[row]
-        x, y = (own.x0 + own.x1) / 2, (own.y0 + own.y1) / 2
-        first, last = (
-            (a - x) * ux + (b - y) * uy for a, b in ((lines.x0, lines.y0), (lines.x1, lines.y1))
-        )
-        crosses = (first * last <= 0) & (first != last)
-        met, share = lines[crosses], first[crosses] / (first - last)[crosses]
-        dx, dy = met.x0 + share * (met.x1 - met.x0) - x, met.y0 + share * (met.y1 - met.y0) - y
-        apart = np.hypot(dx, dy)
-        gaps.append(apart[apart > own.sigma / 20].min(initial=np.inf))
-    return np.array(gaps)
 
 
 class Footprint:
@@ -64,10 +26,10 @@ class Footprint:
         # One that is coarse against the hatch is judged between them too, or notches would close.
         self._split = 2 if 0 < self._bridge < 2 * max(dx, dy) else 1
         self._pitch = np.multiply(self._strides, (dx, dy)) / self._split
-        self._rim = max(_RIM * sigma, self._pitch.max())
-        self._before, self._after = _along_strokes(path)
+        self._rim = max(RIM * sigma, self._pitch.max())
+        self._before, self._after = along_strokes(path)
 
-    def inside(self, x: Floats, y: Floats) -> Mask:
+    def inside(self, x: Floats, y: Floats) -> Flags:
         """Shape (y, x), for evenly spaced points of the grid."""
         if not len(self._path):
             return np.zeros((len(y), len(x)), bool)
@@ -86,7 +48,7 @@ class Footprint:
             )
         return np.asarray(part[np.ix_(rows, columns)])
 
-    def _trace(self, corner: Floats, shape: tuple[int, int]) -> tuple[Mask, Mask]:
+    def _trace(self, corner: Floats, shape: tuple[int, int]) -> tuple[Flags, Flags]:
         """The raster points nearest to the path, and those that lie on a track, off its ends."""
         tracks, on_track = np.zeros((2, *shape), bool)
         path, size = self._path, np.array(shape[::-1])
@@ -107,20 +69,13 @@ class Footprint:
             tracks[nearest[:, 1], nearest[:, 0]] = True
             sigma, length = path.sigma[row], np.hypot(*(steps[row] * self._pitch).T)
             before, after = self._before[row] + share * length, self._after[row] - share * length
-            is_core = (np.minimum(before, after) >= _RIM * sigma) | (before + after < sigma / 100)
+            is_core = (np.minimum(before, after) >= RIM * sigma) | (before + after < sigma / 100)
             is_core &= np.hypot(*((nearest - exact) * self._pitch).T) <= sigma / 2
             on_track[nearest[is_core, 1], nearest[is_core, 0]] = True
         return tracks, on_track
 
 
-def stubs(path: Segments) -> Mask:
-    """Strokes that are all ends, as where hatching clips a corner; none if they are the rule."""
-    length = np.add(*_along_strokes(path))
-    is_stub = (length > path.sigma / 100) & (length < 2 * _RIM * path.sigma)
-    return is_stub & (path.duration[is_stub].sum() < path.duration.sum() / 2)
-
-
-def notches(path: Segments, lacking: Floats, x: Floats, y: Floats) -> Mask:
+def notches(path: Segments, lacking: Floats, x: Floats, y: Floats) -> Flags:
     """The cells of those patches that only sit between two tracks' tapering ends.
 
     `lacking` (y, x) is each cell's area (m²) that lacks fusion, and `x` and `y` are their centres.
@@ -130,7 +85,7 @@ def notches(path: Segments, lacking: Floats, x: Floats, y: Floats) -> Mask:
     is_notch = np.bincount(patches.ravel(), lacking.ravel()) < reach**2
     is_notch[0] = False
     if is_notch.any():
-        before, after = _along_strokes(path)
+        before, after = along_strokes(path)
         is_long, slack = before + after > 2 * reach, path.sigma / 100
         starts = np.column_stack([path.x0, path.y0])[is_long & (before < slack)]
         ends = np.column_stack([path.x1, path.y1])[is_long & (after - path.length < slack)]
@@ -138,14 +93,6 @@ def notches(path: Segments, lacking: Floats, x: Floats, y: Floats) -> Mask:
         apart = KDTree(np.vstack([starts, ends])).query(np.column_stack([x[columns], y[rows]]))[0]
         is_notch[patches[rows, columns][apart > reach]] = False
     return np.asarray(is_notch[patches])
-
-
-def _along_strokes(path: Segments) -> tuple[Floats, Floats]:
-    """From each row's start, the length (m) of unbroken track behind it and ahead of it."""
-    opens = jump_lengths(path) > path.sigma / 100
-    reached, stroke = np.append(0, path.length.cumsum()), opens.cumsum() - 1
-    edges = reached[np.append(np.flatnonzero(opens), len(path))]
-    return reached[:-1] - edges[stroke], edges[stroke + 1] - reached[:-1]
 
 
 def _clipped(starts: Floats, steps: Floats, size: Floats) -> tuple[Floats, Floats]:

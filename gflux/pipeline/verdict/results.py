@@ -1,33 +1,44 @@
-"""A store as the plots, the report and the exports read it: a piece at a time."""
+"""A store as the verdict, the plots and the exports read it: a piece at a time."""
 
 import json
 import math
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import fields
 from functools import cached_property
+from itertools import accumulate, pairwise
 from numbers import Integral
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
-import xarray as xr
 
+from gflux.case.alloys.presets import PRESETS, preset_name
 from gflux.errors import GfluxWarning, InputError, RunError
+from gflux.pipeline.store.files import Bucket, Files, Folder, Memory, files_at
+from gflux.pipeline.store.ledger import CENSUS
 from gflux.pipeline.store.status import read_status
 from gflux.pipeline.store.store import FORMAT
 from gflux.pipeline.store.variables import LONG_CHUNK, VARIABLES
+from gflux.pipeline.verdict.census import Census, Tally, path_tally
+from gflux.pipeline.verdict.opening import Column, attributes_of, columns_of, open_store
+from gflux.pipeline.verdict.samples import SAMPLED, Samples, keyhole_numbers
 from gflux.solver.segments import Flags, Floats, Segments
 from gflux.units import to_si
-from gflux.view.data.opening import boiling_point, open_store
-from gflux.view.data.quantities import FRAME_PEAK, MM, SAMPLES, Quantity
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Value = float | str
 Span = Value | tuple[Value, Value] | list[Value] | None
 
+FRAME_PEAK = "frame_peak"  # not in the store: the maximum over a layer's frames
 BLOCK = 2**23  # values that are read at once
 
+_ALL = slice(None)
 _PATH_ROWS = ("layer_first_segment", "layer_segments")
 _LINES = {
     "temperature": "steps_per_segment = 20 under [cube]",
@@ -36,7 +47,7 @@ _LINES = {
     "probe_temperature": 'points = [["1 mm", "1 mm", 0]] and step = "10 us" under [probes]',
     "event_x": "events = true under [maps]",
     "interlayer_max": "[part]",
-    **dict.fromkeys(SAMPLES, "[along]"),
+    **dict.fromkeys(SAMPLED, "[along]"),
 }
 
 
@@ -44,27 +55,58 @@ class Results:
     """One store. `where` names it in messages, and `name` in titles."""
 
     def __init__(self, store: "StoreLike") -> None:
-        if isinstance(store, str | os.PathLike):
-            self.where, dataset = os.fspath(store), open_store(store)
-        elif isinstance(store, xr.Dataset) and "gflux_format" in store.attrs:
-            self.where, dataset = "the dataset", store
-        else:
-            raise InputError(f"expected a gflux store or its path, got {type(store).__name__}")
-        self.attrs, self._variables = dataset.attrs, dict(dataset.variables)
+        self._files: Files | None = None
+        self._columns: dict[str, Column | None] = {}
+        self._rows: dict[str, dict[int, slice]] = {}
+        self._held: dict[str, tuple[int, np.ndarray]] = {}
+        self.attrs: dict[Any, Any] = self._open(store)
         if self.attrs["gflux_format"] != FORMAT:
             raise InputError(f"{self.where}: a newer gflux wrote this store")
         self.case = json.loads(self.attrs["case"])
         self.liquidus: float | None = self.case["material"].get("liquidus")
-        self.boiling = boiling_point(self.attrs, self.case["material"])
-        # A killed run's store still says "running": only its files tell.
-        is_dataset = isinstance(store, xr.Dataset)
-        self.status = self.attrs["status"] if is_dataset else read_status(self.where).status
-        self.is_complete: bool = self.status == "complete"
+        self.boiling = _boiling_point(self.attrs, self.case["material"])
+        self.status = self.attrs["status"]
         self.name = str(self.attrs.get("name", "case"))
-        if not is_dataset:
+        if isinstance(store, str | os.PathLike):
+            self.status = read_status(store).status  # a killed run's store still says "running"
             self.name = PurePath(self.where).name.removesuffix(".zarr") or self.name
-        self._rows: dict[str, dict[int, slice]] = {}
-        self._held: dict[str, tuple[int, np.ndarray]] = {}
+        self.is_complete: bool = self.status == "complete"
+        self.census = self._saved_census()
+
+    def _open(self, store: "StoreLike") -> dict[Any, Any]:
+        """Returns its attributes."""
+        if isinstance(store, Folder | Bucket | Memory):
+            self.where: str = str(store)
+            self._files = store
+            self._columns = columns_of(store)
+        elif isinstance(store, str | os.PathLike):
+            self.where = os.fspath(store)
+            self._files = files_at(store)
+        else:
+            import xarray as xr
+
+            if not (isinstance(store, xr.Dataset) and "gflux_format" in store.attrs):
+                raise InputError(f"expected a gflux store or its path, got {type(store).__name__}")
+            self.where = "the dataset"
+            self._variables = dict(store.variables)
+            return store.attrs
+        return attributes_of(self._files, self.where)
+
+    @cached_property
+    def _variables(self) -> dict[Any, "xr.Variable"]:
+        assert self._files is not None
+        return dict(open_store(self._files, self.where).variables)
+
+    def _saved_census(self) -> Census | None:
+        """That of all samples, if the run that completed this very store left one."""
+        content = self._files.read(CENSUS) if self._files and self.is_complete else None
+        with suppress(ValueError, RuntimeError):  # damaged: the chunks still tell
+            fingerprint, encoded = (content or b"").decode().split("\n")
+            if fingerprint == self.attrs["fingerprint"]:
+                census = Census()
+                census.add_encoded(encoded)
+                return census
+        return None
 
     @classmethod
     def of(cls, store: "StoreLike") -> "Results":
@@ -78,16 +120,12 @@ class Results:
         return results
 
     def __contains__(self, name: str) -> bool:
-        return ("temperature" if name == FRAME_PEAK else name) in self._variables
+        return ("temperature" if name == FRAME_PEAK else name) in (self._columns or self._variables)
 
     @property
     def boils(self) -> bool:
         """Whether the peaks are known to pass the boiling point, so that depths tell more."""
         return bool(self.attrs.get("hottest_temperature", 0) > self.boiling)
-
-    def ceiling(self, quantity: Quantity) -> float:
-        """Above this, values of the quantity mean nothing."""
-        return self.boiling if quantity.kind == "temperature" else math.inf
 
     def lacking(self, name: str) -> str:
         """What to do to get a variable."""
@@ -104,14 +142,18 @@ class Results:
             what = {"event_x": "melting events", "temperature": "temperature cube"}.get(name, name)
             raise InputError(f"{self.where}: has no {what}; {self.lacking(name)}")
 
-    def variable(self, name: str) -> xr.Variable:
+    def variable(self, name: str) -> "xr.Variable":
         """Unread, and with all its dimensions even if the user has selected one layer."""
         found, dimensions = self._variables[name], tuple(VARIABLES[name][0].split())
         return found if found.dims == dimensions else found.set_dims(dimensions)
 
     def read(self, name: str, *key: Any) -> np.ndarray:
         try:
+            if self._files and (column := self._columns.get(name)):
+                return column.read(self._files, *key or [_ALL])
             return np.asarray(self.variable(name)[key].values)
+        except InputError:  # the whole store cannot be opened
+            raise
         except (OSError, RuntimeError, ValueError) as error:
             raise RunError(f"{self.where}: {name} cannot be read: {error}") from error
 
@@ -125,7 +167,8 @@ class Results:
         return held[rows.start - first : rows.stop - first]
 
     def size(self, name: str) -> int:
-        return self.variable(name).shape[0]
+        column = self._columns.get(name)
+        return column.size if column else self.variable(name).shape[0]
 
     @cached_property
     def axes(self) -> dict[str, Floats]:
@@ -148,10 +191,10 @@ class Results:
             raise InputError(f"{name}: give one value, or the two ends of a range")
         ends = sorted(to_si(end, "length", name) for end in given)
         if ends[-1] < axis[0] - half or ends[0] > axis[-1] + half:
-            asked = " to ".join(f"{end * MM:g}" for end in ends)
+            asked = " to ".join(f"{end * 1e3:g}" for end in ends)
             raise InputError(
-                f"{self.where}: {name} = {asked} mm is off the grid, which spans {axis[0] * MM:g} "
-                f"to {axis[-1] * MM:g} mm (a bare number is in m); widen {name} under [grid]"
+                f"{self.where}: {name} = {asked} mm is off the grid, which spans {axis[0] * 1e3:g} "
+                f"to {axis[-1] * 1e3:g} mm (a bare number is in m); widen {name} under [grid]"
             )
         first, last = (int(np.abs(axis - end).argmin()) for end in (ends[0], ends[-1]))
         return slice(first, last + 1)
@@ -159,15 +202,22 @@ class Results:
     def rows(self, name: str) -> dict[int, slice]:
         """Each layer's rows, from `frame_layer`, `pool_layer`, `sample_layer` or `path_layer`."""
         if name not in self._rows:
-            found: dict[int, slice] = {}
-            for block in blocks(slice(0, self.size(name) if name in self else 0), BLOCK // 8):
-                numbers = self.read(name, block)
-                cuts = np.flatnonzero(np.diff(numbers, prepend=-1, append=-1))
-                for first, stop in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True):
-                    earlier = found.get(int(numbers[first]), slice(block.start + first, None))
-                    found[int(numbers[first])] = slice(earlier.start, block.start + stop)
-            self._rows[name] = found
+            counts = self._layer_counts(name)
+            ends = pairwise(accumulate(counts.values(), initial=0))
+            self._rows[name] = {n: slice(*pair) for n, pair in zip(counts, ends, strict=True)}
         return self._rows[name]
+
+    def _layer_counts(self, name: str) -> dict[int, int]:
+        if name == "sample_layer" and self.census:
+            return {n: int(tally["sample_count"]) for n, tally in self.census.layers.items()}
+        counts: Counter[int] = Counter()
+        for block in blocks(slice(0, self.size(name) if name in self else 0), BLOCK // 8):
+            numbers = self.read(name, block)
+            cuts = np.flatnonzero(np.diff(numbers, prepend=-1, append=-1))
+            counts.update(
+                dict(zip(numbers[cuts[:-1]].tolist(), np.diff(cuts).tolist(), strict=True))
+            )
+        return counts
 
     @cached_property
     def layers(self) -> dict[int, int]:
@@ -177,11 +227,36 @@ class Results:
     def layers_of(self, name: str) -> list[int]:
         if name in ("temperature", FRAME_PEAK):
             return list(self.rows("frame_layer"))
-        return list(self.rows("sample_layer") if name in SAMPLES else self.layers)
+        return list(self.rows("sample_layer") if name in SAMPLED else self.layers)
 
     def computed_samples(self, layer: int) -> Flags:
         """Which of a layer's samples have their values."""
         return np.isfinite(self.column("track_depth", self.rows("sample_layer")[layer]))
+
+    def sample_segments(self, layer: int) -> np.ndarray:
+        """Each of a layer's samples' row of its path."""
+        rows = self.rows("sample_layer")[layer]
+        return self.column("sample_segment", rows) - int(self.path_rows(layer).start)
+
+    def samples(self, layer: int, thickness: float | None = None, part: slice = _ALL) -> Samples:
+        """A layer's, or a `part` of them, judged against `thickness` (m) or the layer's own."""
+        rows = self.rows("sample_layer")[layer]
+        is_computed = self.computed_samples(layer)
+        values = {
+            name: np.where(is_computed, self.column(name, rows), np.nan)[part]
+            for name in SAMPLED
+            if name in self
+        }
+        segment = self.sample_segments(layer)[part]
+        wanted = thickness or self.thickness_of(layer)
+        return Samples.of(values, segment, self.path(layer), self.keyhole_numbers(layer), wanted)
+
+    def keyhole_numbers(self, layer: int) -> Floats:
+        """Of the layer's lit segments."""
+        absorptivity = self.case["scan"].get("absorptivity") or 1.0
+        if "path_absorptivity" in self:
+            absorptivity = self.column("path_absorptivity", self.path_rows(layer))
+        return keyhole_numbers(self.path(layer), absorptivity, self.case["material"])
 
     def layer_value(self, name: str, layer: int) -> float:
         """A coordinate such as `layer_z`; NaN for a layer that is not listed."""
@@ -213,7 +288,7 @@ class Results:
         if not isinstance(layer, Integral) or layer not in known:
             span = f"layers {known[0]} to {known[-1]}" if len(known) > 1 else f"layer {known[0]}"
             table = "cube" if name in ("temperature", FRAME_PEAK) else "maps"
-            table = "along" if name in SAMPLES else table
+            table = "along" if name in SAMPLED else table
             raise InputError(
                 f"{self.where}: has no layer {layer}, only {span}; `layers` under [scan] and "
                 f"[{table}] choose them"
@@ -229,20 +304,22 @@ class Results:
         if self.attrs.get("hottest_layer") in known:
             return int(self.attrs["hottest_layer"])
         if self.is_complete:
-            return self._most_preheated() if name in SAMPLES else known[-1]
+            return self._most_preheated() if name in SAMPLED else known[-1]
         for number in reversed(known):
             if self._is_begun(name, number):
                 return number
         raise InputError(f"{self.where}: no {name} is computed yet; see `gflux status`")
 
     def _most_preheated(self) -> int:
+        if self.census:
+            return self.census.worst_layers("preheat_max")[0]
         rows = self.rows("sample_layer")
         return max(rows, key=lambda layer: self.column("preheat_temperature", rows[layer]).max())
 
     def _is_begun(self, name: str, layer: int) -> bool:
         if name in ("temperature", FRAME_PEAK):
             name, row = "temperature", self.rows("frame_layer")[layer].start
-        elif name in SAMPLES:
+        elif name in SAMPLED:
             name, row = "track_depth", self.rows("sample_layer")[layer].start
         else:
             name, row = "melt_depth" if "melt_depth" in self else name, self.layers[layer]
@@ -268,6 +345,10 @@ class Results:
             return Segments.concatenate([])
         names = (f"path_{field.name}" for field in fields(Segments))
         return Segments(*(self.column(name, rows) for name in names if name in self))
+
+    def path_tally(self, layer: int) -> Tally:
+        """The bounds, end and energy of the layer's path, which the census spares reading."""
+        return (self.census and self.census.layers.get(layer)) or path_tally(self.path(layer))
 
     def solid(self, layer: int, z: int, y: slice, x: slice) -> np.ndarray:
         """Which of these grid points are not powder; all, in a store without `[part]`."""
@@ -303,7 +384,16 @@ class Results:
         return next((name for name in ("peak_temperature", FRAME_PEAK) if name in self), None)
 
 
-StoreLike = str | os.PathLike[str] | xr.Dataset | Results
+StoreLike = Union[str, os.PathLike[str], "xr.Dataset", Files, Results]
+
+
+def _boiling_point(attributes: dict[Any, Any], material: dict[str, Any]) -> float:
+    """K; infinite if unknown. The first release's stores only name their preset."""
+    if "boiling" in attributes:
+        return float(attributes["boiling"])
+    name = preset_name(material.get("name") or "")
+    known = PRESETS[name].boiling if name else math.inf
+    return known if known > (material.get("liquidus") or 0) else math.inf
 
 
 def _aligned(whole: slice, step: int) -> Iterator[slice]:
