@@ -12,8 +12,6 @@ _RAYS = 25
 
 def hatch_spacing(lit: Segments) -> float:
     """The usual distance (m) from a track or a spot to the next; 0 if they stand alone."""
-    if not len(lit):
-        return 0.0
     is_spot = lit.length < lit.sigma / 100
     if lit.duration[is_spot].sum() > lit.duration.sum() / 2:
         gaps = _gaps_between_spots(lit[is_spot])
@@ -33,16 +31,17 @@ def _gaps_between_spots(spots: Segments) -> Floats:
 def _gaps_between_lines(lines: Segments) -> Floats:
     """From points spread along the lines, the distance sideways to the nearest other line."""
     length = lines.length
-    starts = np.column_stack([lines.x0, lines.y0])
-    steps = np.column_stack([lines.x1, lines.y1]) - starts
+    dx = lines.x1 - lines.x0
+    dy = lines.y1 - lines.y0
     rows = np.searchsorted(length.cumsum(), (np.arange(_RAYS) + 0.5) / _RAYS * length.sum())
     gaps = []
     for row in np.unique(rows):
-        offsets = starts - (starts[row] + steps[row] / 2)
-        first = offsets @ steps[row]  # how far each line's ends lie ahead of the ray
-        last = first + steps @ steps[row]
+        x = lines.x0 - (lines.x0[row] + dx[row] / 2)
+        y = lines.y0 - (lines.y0[row] + dy[row] / 2)
+        first = x * dx[row] + y * dy[row]  # how far each line's ends lie ahead of the ray
+        last = first + dx * dx[row] + dy * dy[row]
         met = np.flatnonzero((first * last <= 0) & (first != last))
         share = first[met] / (first[met] - last[met])
-        apart = np.hypot(*(offsets[met] + share[:, None] * steps[met]).T)
+        apart = np.hypot(x[met] + share * dx[met], y[met] + share * dy[met])
         gaps.append(apart[apart > lines.sigma[row] / 20].min(initial=np.inf))
     return np.array(gaps)

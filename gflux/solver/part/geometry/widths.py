@@ -36,8 +36,8 @@ class TrackWidths:
         if self.width is not None:
             is_preheat = (peaks < _FAR_FROM_MELTING * self.melting) & widths.any()
             return np.where(is_preheat, 0.0, self.width)
-        is_track = (widths > 0) & (lit.length >= lit.sigma / 100)
-        spacing = _OVERLAP * hatch_spacing(lit[is_track])
+        tracks = lit[(widths > 0) & (lit.length >= lit.sigma / 100)]
+        spacing = _OVERLAP * hatch_spacing(tracks) if len(tracks) > 2 else 0.0
         return np.where((widths < spacing) & (spacing < _JOINS * widths), spacing, widths)
 
     def _pools(self, lit: Segments, melting: float) -> Floats:
