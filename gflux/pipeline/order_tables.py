@@ -47,16 +47,5 @@ def _save(tables: OrderTables, path: Path) -> None:
 
 
 def _watched_map(workers: Workers, function: Callable[..., Any], items: Iterable[Any]) -> list[Any]:
-    jobs = [Job(partial(_numbered, number, function, item)) for number, item in enumerate(items)]
-    results: dict[int, Any] = {}
-
-    def finished(result: tuple[int, Any]) -> None:
-        results[result[0]] = result[1]
-        current_watcher().progress(len(results), len(jobs))
-
-    workers.run(jobs, finished)
-    return [results[number] for number in range(len(jobs))]
-
-
-def _numbered(number: int, function: Callable[..., Any], item: Any) -> tuple[int, Any]:
-    return number, function(item)
+    jobs = [Job(partial(function, item)) for item in items]
+    return workers.gather(jobs, total=len(jobs))

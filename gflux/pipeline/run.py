@@ -7,19 +7,22 @@ import hashlib
 import os
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import partial
-from itertools import chain
+from functools import cache, partial
 from typing import Any
+
+import numpy as np
 
 from gflux.case.case import Case
 from gflux.errors import GfluxWarning, InputError, RunError
 from gflux.pipeline import summary
+from gflux.pipeline.execute.courier import Courier
 from gflux.pipeline.execute.placement import Placement
 from gflux.pipeline.execute.watcher import current_watcher
 from gflux.pipeline.execute.workers import Job, Threads, Workers, solver_session
+from gflux.pipeline.layers.source import read_scan
 from gflux.pipeline.plan.needs import Needs, check_disk, check_fit, free_disk
 from gflux.pipeline.plan.physics import model_of
 from gflux.pipeline.plan.plan import Plan
@@ -31,15 +34,15 @@ from gflux.pipeline.store.files import Files, Folder, Memory
 from gflux.pipeline.store.ledger import Ledger, read_progress
 from gflux.pipeline.store.origin import record_origin
 from gflux.pipeline.store.store import Store
-from gflux.pipeline.tasks.build_scale import build_scale
+from gflux.pipeline.tasks.context import Context
 from gflux.pipeline.tasks.coordinates import write_coordinates
-from gflux.pipeline.tasks.stream import stream_jobs
-from gflux.pipeline.tasks.tasks import Context, Outcome
+from gflux.pipeline.tasks.feed import Feed
+from gflux.pipeline.tasks.tasks import Outcome
 from gflux.pipeline.tasks.trial import Stopwatch, estimate
-from gflux.version import __version__
+from gflux.version import RESUMABLE_SINCE, __version__
 
 _MOST_BATCHES = 20
-_TASKS_PER_WORKER = 50  # at least, in a batch: workers idle while a batch's last tasks end
+_TASKS_IN_BATCH = 100  # at least
 
 
 def default_store(case: Case) -> str:
@@ -63,38 +66,44 @@ class Run:
         """Whether the store is new, changed (it cannot be resumed), unfinished or complete."""
         self._store.check_is_ours()
         self._claim.dead_rivals()
-        self._read_scan()
+        self._read_scan(None)
         if not (found := self._store.attributes()):
             return "new"
         if self._is_complete():
             return "complete"
-        is_same = self._store.holds(self._fingerprint) and found["gflux_version"] == __version__
+        is_same = self._store.holds(self._fingerprint) and _is_resumable(found)
         return "unfinished" if is_same else "changed"
 
     def rehearse(self) -> str:
         """Check and plan as `execute` would, write nothing, and describe the work."""
         with solver_session():
             self._store.check_is_ours()
+            local = Threads(self._placement.threads)
             with Stopwatch() as planning:
-                self._trace(plan := self._plan(self._read_scan()))
+                plan = self._plan(self._read_scan(None), local)
             cost, needs = estimate(plan), Needs.of(plan)
             cost.serial += planning.seconds
         check_disk(plan, cost.disk, self._store.files, free_disk(self._store.files, needs))
-        threads = self._placement.threads if self._placement.is_local else None
+        threads = local.count if self._placement.is_local else None
         return summary.describe_plan(plan, needs, cost, threads)
 
     def execute(self) -> summary.Summary:
         """Do what is left to do. Raises `InputError` before anything is written, or `RunError`."""
         self._store.check_is_ours()
         self._claim.dead_rivals()
-        with solver_session():
-            outputs = self._watcher.stage("scan", self._read_scan)
+        with solver_session(), ExitStack() as stack:
+            # A queue's jobs are submitted only once the files have been found readable.
+            workers = cache(lambda: stack.enter_context(self._placement.start()))
+            seems_complete = self._store.attributes().get("status") == "complete"
+            is_local = self._placement.is_local or (seems_complete and not self._overwrite)
+            read = partial(self._read_scan, None if is_local else workers)
+            outputs = self._watcher.stage("scan", read)
             self._check_case()
             if self._is_complete():
                 self._store.tidy()
             else:
                 self._store.check_is_writable()
-                self._write(self._plan(outputs))
+                self._write(self._plan(outputs, workers()), workers())
         progress = read_progress(self._store.files)
         result = summary.Summary(
             str(self._store.files),
@@ -107,8 +116,11 @@ class Run:
         self._watcher.conclude(str(result))
         return result
 
-    def _read_scan(self) -> Outputs:
-        outputs = Outputs(self._case, self._case.read_scan())
+    def _read_scan(self, cluster: Callable[[], Workers] | None) -> Outputs:
+        """On the cluster that this gives, or else in this process."""
+        scan = read_scan(self._case, cluster)
+        workers = cluster() if cluster else Threads(self._placement.threads)
+        outputs = Outputs(self._case, scan, workers)
         self._case_json = self._case.to_json()
         both = self._case.fingerprint() + outputs.overview.checksum()
         self._fingerprint = hashlib.sha256(both.encode()).hexdigest()
@@ -122,32 +134,28 @@ class Run:
         store = self._store
         return not self._overwrite and store.holds(self._fingerprint) and store.is_complete()
 
-    def _plan(self, outputs: Outputs) -> Plan:
-        threads = Threads(self._placement.threads)
-        model = self._watcher.stage(
-            "tables", partial(model_of, self._case, outputs.overview, threads)
-        )
+    def _plan(self, outputs: Outputs, workers: Workers) -> Plan:
+        tables = partial(model_of, self._case, outputs.overview, workers)
+        model = self._watcher.stage("tables", tables)
 
         def make_plan() -> Plan:
             plan = Plan(self._case, outputs, model)
-            needs, placement = Needs.of(plan), self._placement
-            if placement.is_local and placement.workers is None:
-                fitting = min(placement.threads, needs.threads_that_fit())
-                self._placement = placement = replace(placement, workers=fitting)
-            check_fit(plan, needs, self._store.files, placement.threads * placement.is_local)
-            warn_if_outside(self._case, outputs.overview)
+            needs = Needs.of(plan)
+            is_local = self._placement.is_local
+            if is_local and self._placement.workers is None:
+                workers.count = min(workers.count, needs.threads_that_fit())
+            check_fit(plan, needs, self._store.files, workers.count * is_local)
+            warn_if_outside(self._case, outputs.overview, workers)
             self._watcher.log(f"planned {plan.total} tasks, with sizes {plan.sizes}")
             return plan
 
-        return self._watcher.stage("plan", make_plan)
-
-    def _trace(self, plan: Plan) -> None:
+        plan = self._watcher.stage("plan", make_plan)
         if plan.part is not None:
-            self._watcher.stage("shape", partial(plan.part.trace, Threads(self._placement.threads)))
+            self._watcher.stage("shape", partial(plan.part.trace, workers))
+        return plan
 
-    def _write(self, plan: Plan) -> None:
+    def _write(self, plan: Plan, workers: Workers) -> None:
         files = self._store.files
-        self._trace(plan)
         if (needs := Needs.of(plan)).most_disk > (free := free_disk(files, needs)):
             check_disk(plan, estimate(plan).disk, files, free)
         with ExitStack() as stack:
@@ -161,21 +169,18 @@ class Run:
             if self._is_complete():
                 return
             is_resumed = self._can_resume(plan)
-            workers = stack.enter_context(self._placement.start())
-            if not isinstance(files, Memory):
-                workers.check_access(files, self._claim.key)
+            courier = Courier(files, None if isinstance(files, Memory) else self._claim.key)
+            if courier.claim:
+                workers.check_access(files, courier.claim)
+            context = Job.holding(Context.of(plan, courier))
             ledger = Ledger(files, self._claim.token, plan.checksum(), plan.total)
             attributes = summary.opening_attributes(plan, self._case_json, self._fingerprint)
             until_begun.pop_all()
             try:
-                self._watcher.stage(
-                    "store", partial(self._open, plan, ledger, attributes, is_resumed)
-                )
-                if plan.part is not None:
-                    attributes |= self._watcher.stage(
-                        "build scale", partial(build_scale, plan, files, workers)
-                    )
-                self._compute(plan, ledger, workers)
+                coordinates = partial(write_coordinates, plan, courier, context, workers)
+                opening = partial(self._open, plan, ledger, attributes, is_resumed, coordinates)
+                self._watcher.stage("store", opening)
+                attributes |= self._compute(plan, ledger, courier, context, workers)
                 self._watcher.stage("finish", partial(self._finish, plan, ledger, attributes))
             except BaseException as error:
                 with suppress(RunError):
@@ -197,7 +202,14 @@ class Run:
             )
         return earlier == plan.checksum()
 
-    def _open(self, plan: Plan, ledger: Ledger, attributes: dict[str, Any], resumed: bool) -> None:
+    def _open(
+        self,
+        plan: Plan,
+        ledger: Ledger,
+        attributes: dict[str, Any],
+        resumed: bool,
+        coordinates: Callable[[], None],
+    ) -> None:
         store = self._store
         if resumed:
             ledger.audit()
@@ -206,38 +218,52 @@ class Run:
             store.clear()
             record_origin(store.files, self._case.path)
         store.declare(plan.arrays.values())
-        write_coordinates(store.files, plan)
+        coordinates()
         ledger.note()
         store.publish(attributes, plan.arrays.values())
         store.reserve_room()
 
-    def _compute(self, plan: Plan, ledger: Ledger, workers: Workers) -> None:
-        files = self._store.files
-        context = Context.of(plan, None if isinstance(files, Memory) else files, self._claim.key)
-        feed = _Feed(partial(stream_jobs, plan, files, context, ledger.is_done, workers))
+    def _compute(
+        self, plan: Plan, ledger: Ledger, courier: Courier, context: Job, workers: Workers
+    ) -> dict[str, float]:
+        """Do the tasks that the ledger lacks. Returns the attributes that a part adds."""
 
         def finished(outcomes: list[Outcome]) -> None:
             for outcome in outcomes:
-                while outcome.content:
-                    files.write(*outcome.content.popitem())
+                courier.receive(outcome.content)
                 ledger.add(outcome.record)
             self._tasks_run += len(outcomes)
             self._watcher.progress(ledger.done, ledger.total)
 
-        def compute(batch: range) -> None:
+        feed: Feed | None = None
+
+        def start() -> Generator[None]:
+            nonlocal feed
+            feed = Feed(plan, courier, context, workers, ledger.is_done, finished)
+            yield from workers.pump(feed)
+
+        pump = start()
+
+        def compute(tasks: int) -> None:
+            """Until the first so many are done. Later ones are under way, so no worker waits."""
+            nonlocal pump
             try:
-                workers.run(feed.below(batch.stop), finished)
+                for _ in pump:
+                    if tasks < ledger.total and ledger.is_done[:tasks].all():
+                        break
             except BaseException:
-                feed.rewind()  # for a retry, which skips what the ledger has
+                pump = start()  # for a retry, which skips what the ledger has
                 raise
             ledger.flush()
             self._watcher.log(f"{ledger.done} of {ledger.total} tasks are done")
 
         self._watcher.progress(ledger.done, ledger.total)
-        for batch in _batches(plan, workers.count) if ledger.done < ledger.total else ():
-            first, last = (plan.overview.scan.first_layer + i for i in (batch[0], batch[-1]))
-            name = f"layer {first}" if first == last else f"layers {first} to {last}"
-            self._watcher.stage(name, partial(compute, batch))
+        try:
+            for name, tasks in _batches(plan):
+                self._watcher.stage(name, partial(compute, tasks))
+        finally:
+            pump.close()
+        return feed.part.attributes() if feed and feed.part else {}
 
     def _finish(self, plan: Plan, ledger: Ledger, attributes: dict[str, Any]) -> None:
         if not self._claim.is_held():
@@ -253,28 +279,17 @@ class Run:
         _warn_of(plan, found)
 
 
-class _Feed:
-    """Hands out one stream of jobs, batch by batch."""
-
-    def __init__(self, make: "partial[Iterator[tuple[int, Job]]]") -> None:
-        self._make = make
-        self.rewind()
-
-    def rewind(self) -> None:
-        self._jobs = self._make()
-
-    def below(self, layer: int) -> Iterator[Job]:
-        for index, job in self._jobs:
-            if index >= layer:
-                self._jobs = chain([(index, job)], self._jobs)
-                return
-            yield job
+def _batches(plan: Plan) -> Iterator[tuple[str, int]]:
+    """The stages that the layers are shown in: each one's name, and the tasks up to its end."""
+    layers = plan.overview.scan.first_layer + np.array(sorted(plan.heated_layers))
+    count = max(1, min(_MOST_BATCHES, len(layers), plan.total // _TASKS_IN_BATCH))
+    for batch in np.array_split(layers, count):
+        name = f"layers {batch[0]} to {batch[-1]}" if len(batch) > 1 else f"layer {batch[0]}"
+        yield name, plan.tasks_up_to(int(batch[-1]) - plan.overview.scan.first_layer)
 
 
-def _batches(plan: Plan, workers: int) -> list[range]:
-    layers = plan.layers_needed
-    count = max(1, min(_MOST_BATCHES, layers, plan.total // (_TASKS_PER_WORKER * workers)))
-    return [range(layers * i // count, layers * (i + 1) // count) for i in range(count)]
+def _is_resumable(attributes: dict[str, Any]) -> bool:
+    return attributes["gflux_version"] in (RESUMABLE_SINCE, __version__)
 
 
 def _cause(error: BaseException) -> str:

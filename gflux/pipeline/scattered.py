@@ -7,11 +7,15 @@ from numpy.typing import ArrayLike
 
 from gflux.case.case import Case
 from gflux.errors import InputError
-from gflux.pipeline.execute.workers import Job, Threads, core_count, solver_session
+from gflux.pipeline.execute.courier import Courier
+from gflux.pipeline.execute.workers import Threads, core_count, solver_session
+from gflux.pipeline.layers.chain import Chain
+from gflux.pipeline.layers.checkpoint import Checkpoint
 from gflux.pipeline.plan.overview import Overview
-from gflux.pipeline.plan.physics import layers_with_pasts, model_of
+from gflux.pipeline.plan.physics import course_of, model_of
 from gflux.pipeline.plan.regime import warn_if_outside
 from gflux.pipeline.plan.timeline import LayerClock, layer_of
+from gflux.pipeline.store.files import Memory
 from gflux.scan.scan import Scan
 from gflux.solver.background import Background
 from gflux.solver.evaluate.frames import point_temperatures
@@ -46,7 +50,7 @@ def temperature(
     if len(rows):
         with solver_session():
             rows = rows[np.argsort(flat[3, rows], kind="stable")]
-            result[rows] = _in_time_order(case, Overview(case.read_scan()), flat[:, rows])
+            result[rows] = _in_time_order(case, flat[:, rows])
     return result.reshape(points.shape[1:])[()]
 
 
@@ -68,21 +72,25 @@ def _points(**given: ArrayLike) -> Floats:
         raise InputError(f"x, y, z and t: shapes {shapes} do not broadcast") from None
 
 
-def _in_time_order(case: Case, overview: Overview, points: Floats) -> Floats:
-    if case.keyhole:
-        warn_if_outside(case, overview)
+def _in_time_order(case: Case, points: Floats) -> Floats:
     threads = Threads(core_count())
+    overview = Overview(case.read_scan(), threads)
+    if case.keyhole:
+        warn_if_outside(case, overview, threads)
     model = model_of(case, overview, threads)
     background = Background.constant(case.material.initial_temperature)
     indices = layer_of(overview.start, points[3])
-    layers = layers_with_pasts(overview, indices[-1] + 1, model, Job.holding(model), threads)
+    wanted = np.unique(indices).tolist()
+    chain = Chain(course_of(overview, model, None), set(wanted), Checkpoint(Courier(Memory()), ""))
     values = []
-    for index, (segments, past) in enumerate(layers):
-        inside = points[:, slice(*np.searchsorted(indices, [index, index + 1]))]
-        if inside.size:
-            local = LayerClock(overview.start[index], segments).local(inside[3])
-            heat = layer_heat(segments, past, model, background)
-            values += _evaluate(heat, np.array([*inside[:3], local]), threads)
+    for index in wanted:
+        threads.complete(chain.waiting_for(index))
+        past = chain.substrate(index).past
+        segments = overview.absorbed(index)
+        x, y, z, times = points[:, slice(*np.searchsorted(indices, [index, index + 1]))]
+        local = LayerClock(overview.start[index], segments).local(times)
+        heat = layer_heat(segments, past, model, background)
+        values += _evaluate(heat, np.array([x, y, z, local]), threads)
     return np.concatenate(values)
 
 

@@ -5,9 +5,11 @@ import os
 import threading
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -26,8 +28,13 @@ from gflux.scan.tally import Tally, tally
 from gflux.text.decoding import PathLike
 
 _CACHED_ROWS = 500_000
+_SLICED_AT_ONCE = 8  # layers of a mesh
 _MAX_WARNINGS = 20
 _SHORTEST_RECOAT = 0.1  # s: a shorter pause at a file's end is the beam's last turn
+
+# Given a function, a shared value and some items, it gives function(item, shared) for each item.
+Slicer = Callable[[Callable[..., Any], Any, Sequence[Any]], list[Any]]
+_slicer: ContextVar[Slicer | None] = ContextVar("slicer", default=None)
 
 
 @dataclass
@@ -43,6 +50,39 @@ class FileLayer:
         self.tally.add(other.tally)
         self.places += other.places
         self.recoat_time = float(np.fmax(self.recoat_time, other.recoat_time))
+
+
+@contextmanager
+def slicing_with(slicer: Slicer | None) -> Iterator[None]:
+    """Meshes that are opened inside the block are indexed through `slicer`, as on a cluster."""
+    token = _slicer.set(slicer)
+    try:
+        yield
+    finally:
+        _slicer.reset(token)
+
+
+def _tallied(number: int, pieces: list[Piece], name: str) -> list[FileLayer]:
+    """The totals of each of a chunk's pieces."""
+    parts = []
+    for place, (z, moves, recoat_time) in enumerate(pieces):
+        if not abs(z) < 1e15:
+            raise InputError(f"{name}: a layer's height is not a finite number")
+        parts.append(FileLayer(z, tally(moves, _where(name, z)), recoat_time, [(number, place)]))
+    return parts
+
+
+def _where(name: str, z: float) -> str:
+    return f"{name}, at z = {z * 1e3:g} mm" if z else name
+
+
+def _sliced(layers: range, reader: MeshReader) -> tuple[list[FileLayer], dict[str, None]]:
+    """The totals of some of a mesh's layers, and what slicing them warns of."""
+    notes: dict[str, None] = {}
+    parts = []
+    for number, pieces in islice(reader.chunks(layers.start, notes.setdefault), len(layers)):
+        parts += _tallied(number, pieces, reader.name)
+    return parts, notes
 
 
 @contextmanager
@@ -102,25 +142,36 @@ class ScanFile:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__ = state | {"_lock": threading.Lock()}
 
-    def _index(self, notes: dict[str, None]) -> list[FileLayer]:
-        heights: dict[float, FileLayer] = {}
-        key, last = 0.0, math.nan
-        for number, (cursor, pieces) in enumerate(self.reader.chunks(None, notes.setdefault)):
+    def _parts(self, notes: dict[str, None]) -> Iterator[FileLayer]:
+        """The totals of each piece of the file, in order."""
+        reader = self.reader
+        if isinstance(reader, MeshReader) and (slicer := _slicer.get()):
+            reader.start(notes.setdefault)
+            self._cursors = list(layers := range(len(reader.tops)))
+            groups = [
+                layers[first : first + _SLICED_AT_ONCE] for first in layers[::_SLICED_AT_ONCE]
+            ]
+            for parts, more in slicer(_sliced, reader, groups):
+                notes.update(more)
+                yield from parts
+            return
+        for number, (cursor, pieces) in enumerate(reader.chunks(None, notes.setdefault)):
             self._cursors.append(cursor)
             self._remember(number, pieces)
-            for place, (z, moves, recoat_time) in enumerate(pieces):
-                if not abs(z) < 1e15:
-                    raise InputError(f"{self.name}: a layer's height is not a finite number")
-                key, last = round(z, 9) if self.reader.any_order else key + (z != last), z
-                where = f"{self.name}, at z = {z * 1e3:g} mm" if z else self.name
-                part = FileLayer(z, tally(moves, where), recoat_time, [(number, place)])
-                if heights.setdefault(key, part) is not part:
-                    heights[key].absorb(part)
-                check_segments(heights[key].tally.rows, where)
-                if len(heights) > MAX_LAYERS:
-                    raise InputError(
-                        f"{self.name}: has more layers than the limit of {MAX_LAYERS:,}"
-                    )
+            yield from _tallied(number, pieces, self.name)
+
+    def _index(self, notes: dict[str, None]) -> list[FileLayer]:
+        heights: dict[float, FileLayer] = {}
+        key = 0.0
+        last = math.nan
+        for part in self._parts(notes):
+            key = round(part.z, 9) if self.reader.any_order else key + (part.z != last)
+            last = part.z
+            if heights.setdefault(key, part) is not part:
+                heights[key].absorb(part)
+            check_segments(heights[key].tally.rows, _where(self.name, part.z))
+            if len(heights) > MAX_LAYERS:
+                raise InputError(f"{self.name}: has more layers than the limit of {MAX_LAYERS:,}")
         return [heights[key] for key in sorted(heights)]
 
     def _lit_layers(self, heights: list[FileLayer]) -> list[FileLayer]:
@@ -152,7 +203,7 @@ class ScanFile:
         stream, upcoming = None, -1
         for number, place in places:
             if number not in self._cache:
-                if _stamp(self.reader.path) != self._stamp:
+                if self.mesh is None and _stamp(self.reader.path) != self._stamp:
                     raise InputError(f"{self.name}: has changed or gone since it was first read")
                 if stream is None or number != upcoming:
                     stream = self.reader.chunks(self._cursors[number], lambda _: None)

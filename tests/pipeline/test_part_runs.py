@@ -9,8 +9,7 @@ from parts import FIN, FUNNEL, LEDGE, METAL, POWDER, SHELF, snake, top_layer_cas
 
 import gflux
 from gflux.errors import GfluxWarning, InputError
-from gflux.pipeline.store.starts import Starts
-from gflux.pipeline.tasks import build_scale
+from gflux.pipeline.layers.checkpoint import Checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore:a laser would keyhole")
 
@@ -163,22 +162,24 @@ def test_a_large_error_warns_of_the_resolution(tmp_path):
         gflux.simulate(top_layer_case(tmp_path, FIN))
 
 
-def test_an_interrupted_pass_resumes_to_the_same_bits(tmp_path, monkeypatch):
-    case, write, written = column(tmp_path, recoat=0.127), Starts.write, []
+@pytest.mark.parametrize("recoat", [0.02, 0.127])
+def test_an_interrupted_chain_resumes_to_the_same_bits(tmp_path, monkeypatch, recoat):
+    case = column(tmp_path, 10, recoat)
     whole = gflux.simulate(case)
+    save = Checkpoint.save
+    saved = []
 
-    def fail_once(starts, index, start):
-        written.append(index)
-        if written == [0, 1, 2]:
+    def fail_once(checkpoint, name, objects):
+        saved.append(name)
+        if saved == ["substrates-0", "state-0", "substrates-1", "state-1"]:
             raise KeyboardInterrupt
-        return write(starts, index, start)
+        return save(checkpoint, name, objects)
 
-    monkeypatch.setattr(build_scale, "_SAVE_EVERY", -1)
-    monkeypatch.setattr(Starts, "write", fail_once)
+    monkeypatch.setattr(Checkpoint, "save", fail_once)
     with pytest.raises(KeyboardInterrupt):
         gflux.simulate(case, tmp_path / "a.zarr")
     assert gflux.simulate(case, tmp_path / "a.zarr").load().identical(whole)
-    assert written == [0, 1, 2, 2, 3]
+    assert saved[4:] == ["substrates-1", "state-1", "substrates-2", "state-2"]
     assert not list(tmp_path.glob("a.zarr/*/starts"))
 
 

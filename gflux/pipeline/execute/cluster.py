@@ -4,11 +4,11 @@ import logging
 import queue
 import secrets
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -18,7 +18,14 @@ from distributed.comm.addressing import get_address_host_port
 
 from gflux.errors import InputError, RunError
 from gflux.pipeline.execute.watcher import Watcher
-from gflux.pipeline.execute.workers import COMPILING, Job, Workers, on_compiling, one_blas_thread
+from gflux.pipeline.execute.workers import (
+    COMPILING,
+    Job,
+    Order,
+    Workers,
+    on_compiling,
+    one_blas_thread,
+)
 from gflux.pipeline.store.files import UNFINISHED, Files
 from gflux.version import __version__
 
@@ -63,6 +70,7 @@ class Cluster(Workers):
     """A client's workers. `tend` is called now and then, to replace lost ones."""
 
     seconds_per_job = 3e-3
+    usual_job = 4.0
 
     def __init__(
         self, client: Client, watcher: Watcher, tend: Callable[[], None] = lambda: None
@@ -130,50 +138,52 @@ class Cluster(Workers):
                 "in every worker's environment"
             )
 
-    def gather(self, jobs: Sequence[Job]) -> list[Any]:
-        with self._explained():
-            return list(self._client.gather([self._submit(job, priority=1) for job in jobs]))
-
-    def run(self, jobs: Iterable[Job], finished: Callable[[Any], None]) -> None:
-        waiting, running = iter(jobs), set[Future]()
+    def pump(self, feed: Iterable[Order | None]) -> Generator[None]:
+        orders = iter(feed)
+        running: dict[Future, Callable[[Any], None]] = {}
         ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         try:
             while True:
                 room = max(0, 8 + _JOBS_PER_THREAD * self.count - len(running))
-                for job in islice(waiting, room):
+                for job, finished in takewhile(bool, islice(orders, room)):  # type: ignore[misc]
                     with self._explained():
-                        running.add(future := self._submit(job))
+                        future = self._submit(job)
+                    running[future] = finished
                     future.add_done_callback(ended.put)
                 if not running:
                     return
-                for result in self._results(ended, running):
-                    finished(result)
+                self._pass_on(ended, running)
+                yield
         finally:
             for future in running:
                 future.release()
 
-    def _results(self, ended: "queue.SimpleQueue[Future]", running: set[Future]) -> Iterator[Any]:
+    def _pass_on(
+        self, ended: "queue.SimpleQueue[Future]", running: dict[Future, Callable[[Any], None]]
+    ) -> None:
         """What has ended within a second; good results first, so that none is lost."""
         futures = []
         with suppress(queue.Empty):
             futures.append(ended.get(timeout=1))
             while True:
                 futures.append(ended.get_nowait())
-        running.difference_update(futures)
         good = [future for future in futures if future.status == "finished"]
         for group in (good, [future for future in futures if future not in good]):
             with self._explained():
                 results = self._client.gather(group) if group else []
-            yield from results
+            for future, result in zip(group, results, strict=True):
+                running.pop(future)(result)
         self._watcher.heed()
         if time.monotonic() > self._counted + 2:
             with self._explained():
                 self._count_workers()
 
     def _submit(self, job: Job, priority: int = 0) -> Future:
+        """What a job needs goes ahead of it, as several may be waiting for that."""
+        priority += 10 * job.is_urgent
         for need in job.needs:
             if need not in self._shared:
-                self._shared[need] = self._submit(need, priority=1)
+                self._shared[need] = self._submit(need, priority + 1)
         return self._client.submit(
             partial(_work, __version__, job.function),
             *(self._shared[need] for need in job.needs),

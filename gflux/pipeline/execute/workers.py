@@ -3,12 +3,13 @@
 import os
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 from gflux.pipeline.execute.watcher import current_watcher
 from gflux.pipeline.store.files import Files
@@ -17,8 +18,7 @@ COMPILING = "compiling the solver's kernels, which can take minutes, once for ea
 
 # One graph holds at most this much, so that memory does not grow with the build.
 _GRAPH_JOBS = 2048
-_GRAPH_SHARED = 64
-_GRAPH_BYTES = 32e6
+_GRAPH_BYTES = 2.5e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,21 +26,30 @@ class Job:
     """One Dask task: `function` is called with the results of `needs`.
 
     A job that several others need is computed once and stays on the workers. `nbytes` is about
-    what `function` carries.
+    what it carries or gives. One that `is_urgent` goes ahead of those that wait.
     """
 
     function: Callable[..., Any]
     needs: Sequence["Job"] = ()
     nbytes: int = 0
+    is_urgent: bool = False
+    is_value: bool = False
 
     @classmethod
     def holding(cls, value: Any) -> "Job":
         """A value that is sent to the workers once, not with every job that needs it."""
-        return cls(partial(_identity, value))
+        return cls(partial(_identity, value), is_value=True)
 
 
 def _identity(value: Any) -> Any:
     return value
+
+
+class Order(NamedTuple):
+    """A job, and what the client does with its result."""
+
+    job: Job
+    finished: Callable[[Any], None]
 
 
 class Workers(ABC):
@@ -48,22 +57,42 @@ class Workers(ABC):
 
     count: int  # how many jobs can run at once
     seconds_per_job: float  # what handing out one job costs
+    usual_job = 0.0  # s: so long a job makes that cost small
 
     @abstractmethod
-    def gather(self, jobs: Sequence[Job]) -> list[Any]:
-        """The jobs' results, in order."""
+    def pump(self, feed: Iterable[Order | None]) -> Generator[None]:
+        """Do the orders, drawing only a bounded number ahead. It pauses whenever some have ended.
 
-    @abstractmethod
-    def run(self, jobs: Iterable[Job], finished: Callable[[Any], None]) -> None:
-        """Run the jobs, drawing only a bounded number ahead, and pass on each result."""
+        None in the feed says that the next order depends on the result of an earlier one.
+        """
 
-    @abstractmethod
-    def check_access(self, files: Files, key: str) -> None:
+    def check_access(self, files: Files, key: str) -> None:  # noqa: B027 (threads always can)
         """Raise `RunError` unless every worker can read the file `key` and write beside it."""
+
+    def complete(self, feed: Iterable[Order | None]) -> None:
+        """Do all the orders."""
+        for _ in self.pump(feed):
+            pass
+
+    def run(self, jobs: Iterable[Job], finished: Callable[[Any], None]) -> None:
+        """Do the jobs, and pass on each result as it comes."""
+        self.complete(Order(job, finished) for job in jobs)
+
+    def gather(self, jobs: Iterable[Job], total: int = 0) -> list[Any]:
+        """The jobs' results, in order. Given their `total`, it shows the progress."""
+        results: dict[int, Any] = {}
+
+        def finished(number: int, result: Any) -> None:
+            results[number] = result
+            if total:
+                current_watcher().progress(len(results), total)
+
+        self.complete(Order(job, partial(finished, number)) for number, job in enumerate(jobs))
+        return [results[number] for number in range(len(results))]
 
     def map(self, function: Callable[..., Any], items: Iterable[Any]) -> list[Any]:
         """`function` of each item, in order."""
-        return self.gather([Job(partial(function, item)) for item in items])
+        return self.gather(Job(partial(function, item)) for item in items)
 
 
 def core_count() -> int:
@@ -118,59 +147,69 @@ class Threads(Workers):
     def __init__(self, count: int) -> None:
         self.count = count
 
-    def gather(self, jobs: Sequence[Job]) -> list[Any]:
-        return [result for graph in _graphs(jobs) for result in self._get(graph)]
+    def pump(self, feed: Iterable[Order | None]) -> Generator[None]:
+        graph = _Graph({})
+        for order in feed:
+            if order is None or graph.is_full_for(order.job):
+                graph = _Graph(graph.compute(self.count, keep=True))
+                yield
+            if order is not None:
+                graph.finished[graph.add(order.job)] = order.finished
+        graph.compute(self.count, keep=False)
 
-    def run(self, jobs: Iterable[Job], finished: Callable[[Any], None]) -> None:
-        def after(key: str, result: Any, *_: Any) -> None:
-            if key.startswith("job"):
-                finished(result)
 
-        for graph in _graphs(jobs):
-            self._get(graph, after)
+class _Graph:
+    """Jobs as Dask's tasks, and by their keys what is to be done with the orders' results.
 
-    def check_access(self, files: Files, key: str) -> None:
-        """Threads see what this process sees."""
+    It starts with the `known` results of shared jobs.
+    """
 
-    def _get(self, graph: dict[str, Any], after: Any = None) -> Any:
+    def __init__(self, known: dict[Job, Any]) -> None:
+        self.finished: dict[str, Callable[[Any], None]] = {}
+        self._tasks: dict[str, Any] = {}
+        self._shared: WeakKeyDictionary[Job, str] = WeakKeyDictionary()
+        self._nbytes = 0
+        for job, result in known.items():
+            self._shared[job] = self.add(Job.holding(result))
+
+    def is_full_for(self, job: Job) -> bool:
+        """A job that only uses what the graph has is no reason to wait for all the others."""
+        brings_more = job.nbytes or any(need not in self._shared for need in job.needs)
+        is_heavy = bool(brings_more) and self._nbytes > _GRAPH_BYTES
+        return is_heavy or len(self._tasks) >= _GRAPH_JOBS
+
+    def add(self, job: Job) -> str:
+        from dask.task_spec import DataNode
+
+        for need in job.needs:
+            if need not in self._shared:
+                self._shared[need] = self.add(need)
+        key = f"job-{len(self._tasks):06}"
+        self._nbytes += job.nbytes
+        if job.is_value:
+            # As a task it could wait behind all the layers' heats, which would then pile up.
+            self._tasks[key] = DataNode(key, job.function())
+        else:
+            self._tasks[key] = (job.function, *(self._shared[need] for need in job.needs))
+        return key
+
+    def compute(self, threads: int, keep: bool) -> dict[Job, Any]:
+        """With `keep`, returns the results of the shared jobs that someone still holds."""
         from dask.threaded import get
 
-        keys = [key for key in graph if key.startswith("job")]
-        pool = ThreadPoolExecutor(self.count, thread_name_prefix="gflux")
+        def after(key: str, result: Any, *_: Any) -> None:
+            if key in self.finished:
+                self.finished[key](result)
+
+        kept = dict(self._shared) if keep else {}
+        pool = ThreadPoolExecutor(threads, thread_name_prefix="gflux")
         try:
-            return get(graph, keys, pool=pool, callbacks=[(None, None, None, after, None)])
+            callbacks = [(None, None, None, after, None)]
+            keys = [*kept.values(), *self.finished]
+            results = get(self._tasks, keys, pool=pool, callbacks=callbacks)
+            return dict(zip(kept, results, strict=False))
         except Exception:
             pool.shutdown(cancel_futures=True)  # let the running tasks end before any retry
             raise
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _graphs(jobs: Iterable[Job]) -> Iterator[dict[str, Any]]:
-    from dask.task_spec import DataNode
-
-    graph: dict[str, Any] = {}
-    shared: dict[Job, str] = {}
-
-    def add(job: Job, kind: str) -> str:
-        for need in job.needs:
-            if need not in shared:
-                shared[need] = add(need, "shared")
-        key = f"{kind}-{len(graph):06}"
-        if getattr(job.function, "func", None) is _identity:
-            # As a task it could wait behind all the layers' heats, which would then pile up.
-            graph[key] = DataNode(key, job.function())
-        else:
-            graph[key] = (job.function, *(shared[need] for need in job.needs))
-        return key
-
-    for job in jobs:
-        is_heavy = any(need not in shared for need in job.needs) and (
-            len(shared) >= _GRAPH_SHARED or sum(need.nbytes for need in shared) > _GRAPH_BYTES
-        )
-        if is_heavy or len(graph) >= _GRAPH_JOBS:
-            yield graph
-            graph, shared = {}, {}
-        add(job, "job")
-    if graph:
-        yield graph

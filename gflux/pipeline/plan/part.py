@@ -2,19 +2,19 @@
 
 import math
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from functools import partial, reduce
+from itertools import chain
 
 import numpy as np
 
 from gflux.case.case import Case
 from gflux.errors import GfluxWarning, InputError
-from gflux.pipeline.execute.watcher import current_watcher
 from gflux.pipeline.execute.workers import Workers
+from gflux.pipeline.layers.state import PartState, Slab
 from gflux.pipeline.plan.overview import Overview
-from gflux.pipeline.plan.sections import POWDER, Source
-from gflux.solver.part.build import build_grid
+from gflux.pipeline.plan.sections import POWDER, Source, Traced
+from gflux.solver.part.build import BuildCells, build_grid
 from gflux.solver.part.cells.conduction import SPLIT
 from gflux.solver.part.cells.grid import CellGrid
 from gflux.solver.part.geometry.sections import Section, pitch_for
@@ -22,7 +22,7 @@ from gflux.solver.part.geometry.shape import Shape, box_around
 from gflux.solver.part.geometry.widths import TrackWidths
 from gflux.solver.part.growing import GrowingPart
 from gflux.solver.part.model import PartModel
-from gflux.solver.part.overhangs import overhang_of
+from gflux.solver.part.overhangs import Overhang, overhang_of
 from gflux.solver.segments import Segments
 
 _MOST_COLUMNS = 150_000  # of the build's grid: about 1 GB
@@ -34,15 +34,19 @@ _LONGEST_STAY = 60.0  # s of beam within a millimetre
 _LONGEST_LAYER = 7200.0  # s of beam
 _COMFORTABLE = 0.25  # of those limits
 _LONG_BUILD = 20.0  # m of outline in all scanned layers: minutes at the usual resolution
-_SECTIONS_AT_ONCE = 16
+_PAIRS_IN_JOB = 16
 
 
-def check_beam_time(case: Case, lit: Segments, layer: int) -> None:
+def longest_stay(lit: Segments) -> float:
+    """The longest time (s) that one segment spends within a millimetre."""
+    return float(np.max(lit.duration / np.maximum(lit.length / 1e-3, 1), initial=0))
+
+
+def check_beam_time(case: Case, layer: int, stay: float, lit_time: float) -> None:
     """Refuse a beam that is slower than any machine's, as cells are stepped through its time."""
-    stay = float(np.max(lit.duration / np.maximum(lit.length / 1e-3, 1), initial=0))
     for seconds, limit, deed in (
         (stay, _LONGEST_STAY, "dwells within a millimetre"),
-        (float(lit.duration.sum()), _LONGEST_LAYER, "is on"),
+        (lit_time, _LONGEST_LAYER, "is on"),
     ):
         if seconds > limit:
             raise InputError(
@@ -60,17 +64,17 @@ class PartPlan:
     def __init__(self, case: Case, overview: Overview, count: int, depth: float = 0.0) -> None:
         assert case.part is not None
         self._case, self._overview, self.count = case, overview, count
-        self.setting = replace(case.part.setting(case.material), beam=overview.survey.shape)
+        self.model = replace(case.part.setting(case.material), beam=overview.survey.shape)
         self.temperature = case.material.initial_temperature
-        self.bare = Shape(exact=max(depth, Shape.exact))
+        self._bare = Shape(exact=max(depth, Shape.exact))
         self._source = Source.of(case, overview)
         self._height = sum(t for slabs in self._source.slabs[:count] for _, t in slabs)
-        self._pitch = pitch_for(self.setting.resolution)
+        self._pitch = pitch_for(self.model.resolution)
         self._box = overview.box
-        self._sections: list[bytes] = []
+        self._sections: dict[int, Traced] = {}
         self._overhangs: list[float] = []
         self._outlines: list[float] = []
-        self._default = None if case.part.resolution else self.setting.resolution
+        self._default = None if case.part.resolution else self.model.resolution
         self._tracks = self._track_rule()
         self._fit()
 
@@ -82,27 +86,27 @@ class PartPlan:
                 f"{self._case.where('[part] track_width')}: is needed, or else [material] "
                 "liquidus, from which the pool's width follows"
             )
-        return TrackWidths(self.setting, liquidus and liquidus - self.temperature, width)
+        return TrackWidths(self.model, liquidus and liquidus - self.temperature, width)
 
-    def grid(self, setting: PartModel | None = None) -> CellGrid:
+    def grid(self, model: PartModel | None = None) -> CellGrid:
         """The build's cells, with the plate alone."""
-        return build_grid(setting or self.setting, self._box, self._height)
+        return build_grid(model or self.model, self._box, self._height)
 
-    def _excess(self, setting: PartModel, outline: float) -> float:
+    def _excess(self, model: PartModel, outline: float) -> float:
         """The memory that a resolution needs, over the most that it may.
 
         `outline` (m) is that of the layer with the longest.
         """
-        resolution = setting.resolution
+        resolution = model.resolution
         overview = self._overview
-        steps = overview.lit_time / setting.step(resolution)
+        steps = overview.lit_time / model.step(resolution)
         doses = max(SPLIT * steps.max(), overview.lit_length.max() / resolution)
         path = overview.lit_length + resolution * np.maximum(overview.lit_count, 1)
         steps_by_powder = steps * np.minimum(_TRACKS_BY_POWDER * outline / path, 1)
         return max(
-            math.prod(self.grid(setting).shape[1:]) / _MOST_COLUMNS,
+            math.prod(self.grid(model).shape[1:]) / _MOST_COLUMNS,
             doses / _MOST_DOSES,
-            outline * (setting.fineness / resolution) ** 2 / _MOST_OUTLINE,
+            outline * (model.fineness / resolution) ** 2 / _MOST_OUTLINE,
             steps_by_powder.max() / _MOST_STEPS_BY_POWDER,
         )
 
@@ -111,14 +115,14 @@ class PartPlan:
         assert self._case.part is not None
         outline = max(self._outlines, default=0)
         if self._case.part.resolution is None:
-            while self._excess(self.setting, outline) > _COMFORTABLE:
+            while self._excess(self.model, outline) > _COMFORTABLE:
                 self._coarsen()
-        elif self._excess(self.setting, outline) > 1:
+        elif self._excess(self.model, outline) > 1:
             width, length = (self._box[n + 1] - self._box[n] for n in (0, 2))
             # Before the sections are traced, the box's outline stands in for theirs.
             fitting = self._finest_fitting(outline or 2 * (width + length))
             raise InputError(
-                f"{self._case.where('[part] resolution')}: {self.setting.resolution * 1e6:g} µm is "
+                f"{self._case.where('[part] resolution')}: {self.model.resolution * 1e6:g} µm is "
                 f"too fine for the limit of 3 GB on this part of {width * 1e3:.3g} by "
                 f"{length * 1e3:.3g} mm; give {fitting * 1e6:g} µm or more, or leave the key out"
             )
@@ -127,26 +131,20 @@ class PartPlan:
         """A round resolution (m) that is coarser than the given one, and has room to spare."""
         assert self._case.part is not None
         for resolution in np.outer(10.0 ** np.arange(-6, -2), [2, 5, 10]).ravel().tolist():
-            setting = replace(self._case.part, resolution=resolution).setting(self._case.material)
-            if resolution > self.setting.resolution and self._excess(setting, outline) <= 0.5:
+            model = replace(self._case.part, resolution=resolution).setting(self._case.material)
+            if resolution > self.model.resolution and self._excess(model, outline) <= 0.5:
                 break
         return resolution
 
     def _coarsen(self) -> None:
-        self.setting = replace(self.setting, resolution=2 * self.setting.resolution)
+        self.model = replace(self.model, resolution=2 * self.model.resolution)
 
     def trace(self, workers: Workers) -> None:
         """Work out each section, and keep it in a few kB. Warns of solid with nothing below."""
         wanted = 1 + max(n for slabs in self._source.slabs[: self.count] for n, _ in slabs)
-        jobs, boxes = self._source.jobs(wanted, self._tracks, self._pitch), []
-        self._sections, outlines = [], {POWDER: 0.0}
-        while group := list(islice(jobs, _SECTIONS_AT_ONCE)):
-            for section in workers.gather(group):
-                outlines[len(self._sections)] = section.outline
-                self._sections.append(section.packed())
-                boxes.append(section.box)
-            if wanted > _SECTIONS_AT_ONCE:
-                current_watcher().progress(len(self._sections), wanted)
+        traced = self._source.trace(wanted, self._tracks, self._pitch, workers)
+        self._sections = dict(enumerate(traced)) | {POWDER: Traced.of(Section.empty(self._pitch))}
+        boxes = [section.box for section in traced]
         self._check_the_beam_meets_it()
         if not math.isfinite(box_around(boxes)[0]):
             raise InputError(
@@ -154,60 +152,66 @@ class PartPlan:
                 "check the power and the absorptivity, or give track_width"
             )
         self._box = box_around([self._overview.box, *boxes])
-        self._outlines = [outlines[slabs[-1][0]] for slabs in self._source.slabs[: self.count]]
-        if sum(self._outlines) > _LONG_BUILD and self.setting.resolution == self._default:
+        tops = [slabs[-1][0] for slabs in self._source.slabs[: self.count]]
+        self._outlines = [self._sections[number].outline for number in tops]
+        if sum(self._outlines) > _LONG_BUILD and self.model.resolution == self._default:
             self._coarsen()
         self._fit()
-        self._find_overhangs()
+        self._find_overhangs(workers)
 
     def _check_the_beam_meets_it(self) -> None:
         """A shape from another file may lie elsewhere, or be in another unit."""
         if self._case.part is None or self._case.part.shape is None:
             return
         for index in {0, self.count // 2, self.count - 1}:
-            lit, top = self._overview.absorbed(index).lit(), self._source.slabs[index][-1][0]
-            if self._section(top).holds((lit.x0 + lit.x1) / 2, (lit.y0 + lit.y1) / 2).any():
+            lit = self._overview.absorbed(index).lit()
+            if (
+                self.slabs(index)[-1]
+                .section.holds((lit.x0 + lit.x1) / 2, (lit.y0 + lit.y1) / 2)
+                .any()
+            ):
                 return
         raise InputError(
             f"{self._case.where('[part] shape')}: the beam does not meet this shape; both "
             " files must have the same origin, and an STL is in mm unless [scan] unit is given"
         )
 
-    def _section(self, number: int) -> Section:
-        if number == POWDER:
-            return Section.empty(self._pitch)
-        return Section.unpacked(self._sections[number], self._pitch)
+    def slabs(self, index: int) -> tuple[Slab, ...]:
+        """What a scanned layer adds, bottom first."""
+        return tuple(self._slab(*piece) for piece in self._source.slabs[index])
 
-    def slabs(self, index: int) -> Iterator[tuple[Section, float]]:
-        """The sections that a scanned layer adds, bottom first, each with its thickness (m)."""
-        return ((self._section(n), thickness) for n, thickness in self._source.slabs[index])
+    def _slab(self, number: int, thickness: float) -> Slab:
+        return Slab(self._sections[number].packed, self._pitch, thickness)
 
-    def shapes(self) -> Iterator[Shape]:
-        """Of each scanned layer."""
-        shape = self.bare
-        for index in range(self.count):
-            for section, thickness in self.slabs(index):
-                shape = shape.topped(section, thickness)
-            yield shape
+    def bare_plate(self) -> PartState:
+        coarser = self.model.coarser()
+        part = GrowingPart(self.model, self.temperature, self.grid(), self._bare)
+        return PartState(part, BuildCells(coarser, self.grid(coarser)))
 
-    def site(self) -> GrowingPart:
-        """The bare plate."""
-        return GrowingPart(self.setting, self.temperature, self.grid(), self.bare)
+    def most_overhanging(self) -> int:
+        """That layer's index."""
+        return int(np.argmax(self._overhangs))
 
-    def most_overhanging(self, indices: range) -> int:
-        return indices[int(np.argmax([self._overhangs[index] for index in indices]))]
-
-    def _find_overhangs(self) -> None:
-        self._overhangs, below, islands = [], None, []
-        for slabs in self._source.slabs[: self.count]:
-            area = 0.0
-            for number, thickness in slabs:
-                section = self._section(number)
-                if below is not None and thickness:
-                    area, found = overhang_of(section, below, 2 * self.setting.resolution)
-                    islands += [(number, *at) for at in found]
-                below = section if thickness or below is None else section.union(below)
-            self._overhangs.append(area)
+    def _find_overhangs(self, workers: Workers) -> None:
+        places = []  # a layer's index, and the number of one of its sections
+        pairs = []
+        below: list[Slab] = []  # a slab, and those without thickness that add to its top
+        for index, pieces in enumerate(self._source.slabs[: self.count]):
+            for number, thickness in pieces:
+                slab = self._slab(number, thickness)
+                if thickness and below and [slab.packed] != [lower.packed for lower in below]:
+                    places.append((index, number))
+                    pairs.append((slab, below))
+                below = [slab] if thickness else [*below, slab]
+        groups = [
+            pairs[first : first + _PAIRS_IN_JOB] for first in range(0, len(pairs), _PAIRS_IN_JOB)
+        ]
+        found = chain(*workers.map(partial(_overhangs, 2 * self.model.resolution), groups))
+        self._overhangs = [0.0] * self.count
+        islands = []
+        for (index, number), overhang in zip(places, found, strict=True):
+            self._overhangs[index] = overhang.area
+            islands += [(number, *at) for at in overhang.islands]
         if islands:
             layer, x, y = islands[0]
             more = f" (and {len(islands) - 1:,} more places do)" if islands[1:] else ""
@@ -217,3 +221,11 @@ class PartPlan:
                 GfluxWarning,
                 stacklevel=2,
             )
+
+
+def _overhangs(cell: float, pairs: list[tuple[Slab, list[Slab]]]) -> list[Overhang]:
+    """Of each slab over those below it, judged on cells of this width (m)."""
+    return [
+        overhang_of(slab.section, reduce(Section.union, (s.section for s in below)), cell)
+        for slab, below in pairs
+    ]

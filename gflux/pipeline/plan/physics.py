@@ -1,26 +1,23 @@
-"""From a case and its scan to the solver's objects, and the heat that each layer inherits."""
+"""From a case and its scan to the solver's objects, and to the chain's course."""
 
 import math
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 from gflux.case.case import Case
 from gflux.errors import InputError
 from gflux.pipeline.execute.watcher import current_watcher
-from gflux.pipeline.execute.workers import Job, Workers
+from gflux.pipeline.execute.workers import Workers
+from gflux.pipeline.layers.chain import Course
+from gflux.pipeline.layers.state import EndlessState, Step
 from gflux.pipeline.plan.overview import Overview
-from gflux.solver.history.past import Past, summarise
+from gflux.pipeline.plan.part import PartPlan
 from gflux.solver.medium import Medium, Walls
 from gflux.solver.orders.files import load_tables, tables_for
 from gflux.solver.orders.tables import OrderTables
 from gflux.solver.quadrature.model import Model, table_tolerance
-from gflux.solver.segments import Segments
 
 SLACK = 1e-12  # m: a point this near a wall is on it
-SEGMENT_BYTES = 64
-
-_SEGMENTS_AT_ONCE = 250_000
 
 
 def medium_of(case: Case) -> Medium:
@@ -91,34 +88,14 @@ def _own_tables(path: Path, needed: float, where: str) -> OrderTables:
     return tables
 
 
-def layers_with_pasts(
-    overview: Overview, count: int, model: Model, held: Job, workers: Workers
-) -> Iterator[tuple[Segments, Past]]:
-    """The first `count` layers' absorbed segments, each with the heat of the layers below.
+def course_of(overview: Overview, model: Model, part: PartPlan | None) -> Course:
+    """The chain's way through the scan, in endless solid or in a traced part."""
 
-    The workers reduce a group of layers at a time. `held` gives them the model.
-    """
-    past, first = Past(), 0
-    while first < count:
-        group = _group(overview, range(first, min(count, first + max(16, workers.count))))
-        jobs = [
-            Job(partial(summarise, segments, float(overview.period[index])), [held])
-            for index, segments in group.items()
-            if index < count - 1
-        ]
-        summaries = iter(workers.gather(jobs))
-        for index, segments in group.items():
-            yield segments, past
-            if index < count - 1:
-                period, thickness = float(overview.period[index]), overview.thickness(index)
-                past = past.then(next(summaries), period, thickness, model)
-        first += len(group)
+    def step(index: int) -> Step:
+        slabs = part.slabs(index) if part else ()
+        if not index:
+            return Step(0.0, 0.0, slabs)
+        return Step(float(overview.period[index - 1]), overview.thickness(index - 1), slabs)
 
-
-def _group(overview: Overview, indices: range) -> dict[int, Segments]:
-    group, size = {}, 0
-    for index in indices:
-        group[index] = overview.absorbed(index)
-        if (size := size + len(group[index])) > _SEGMENTS_AT_ONCE:
-            break
-    return group
+    first = part.bare_plate() if part else EndlessState()
+    return Course(overview.source, model, first, step, overview.lit_count.tolist())

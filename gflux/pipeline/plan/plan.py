@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from gflux.pipeline.store.variables import (
 )
 from gflux.solver.background import Background
 from gflux.solver.quadrature.model import Model
-from gflux.version import __version__
+from gflux.version import RESUMABLE_SINCE
 
 _POOL_BLOCK = 2048  # samples in a task
 _SAMPLE_BLOCK = 16384  # along the path, in a task
@@ -137,7 +138,7 @@ class Plan:
             depth = max(depth, -self.axes.z[0])
             sides = {name: min(self.sizes[name], _MARK_SIDE) for name in "yx"}
             self._add(["in_powder"], {"layer": 1, **sides})
-        count = max(self.layers_needed, self.outputs.listed_layers.stop)
+        count = max(max(self.heated_layers) + 1, self.outputs.listed_layers.stop)
         return PartPlan(self.case, self.overview, count, float(depth))
 
     def _plan_samples(self) -> None:
@@ -148,30 +149,34 @@ class Plan:
             self._add(list(SAMPLE_DEPTHS), self.blocks, _DEPTH_QUANTUM)
             self._add(["melts_through"] * (self.case.part is not None), self.blocks)
 
-    @property
-    def task_counts(self) -> dict[str, int]:
-        """How many tasks there are along each time axis, and for the maps."""
-        counts = {axis: math.ceil(self.sizes[axis] / n) for axis, n in self.blocks.items()}
-        if self.cube_tiles is not None:
-            counts["time"] *= len(self.cube_tiles)
-        if self.map_tiles is not None:
-            counts["maps"] = len(self.map_tiles) * self.sizes["layer"]
-        return counts
+    def tasks_up_to(self, index: int) -> int:
+        """How many tasks end in that layer or below it."""
+        count = 0
+        for axis, block in self.blocks.items():
+            rows = int(self.series[axis].first_rows[index + 1])
+            blocks = math.ceil(rows / block) if rows == self.sizes[axis] else rows // block
+            count += blocks * (len(self.cube_tiles or ()) if axis == "time" else 1)
+        listed = self.outputs.listed_layers
+        return count + len(self.map_tiles or ()) * len(
+            range(listed.start, min(listed.stop, index + 1))
+        )
 
-    @property
+    @cached_property
     def total(self) -> int:
-        return sum(self.task_counts.values())
+        return self.tasks_up_to(len(self.overview) - 1)
 
-    @property
-    def layers_needed(self) -> int:
-        """Layers above the last that is written play no part."""
-        ends = [int(np.flatnonzero(series.counts)[-1]) + 1 for series in self.series.values()]
-        return max([*ends, self.outputs.listed_layers.stop if self.map_tiles else 0])
+    @cached_property
+    def heated_layers(self) -> set[int]:
+        """The indices of the layers that tasks work on. Those above the last play no part."""
+        layers = set(self.outputs.listed_layers if self.map_tiles else ())
+        for series in self.series.values():
+            layers.update(np.flatnonzero(series.counts).tolist())
+        return layers
 
     def checksum(self) -> str:
-        """Equal for plans whose tasks write the same bytes."""
+        """Equal for plans of which one can finish a store that the other began."""
         axes = self.axes and [axis.tolist() for axis in vars(self.axes).values()]
         # Format 1's unfinished stores lack these two, which a resumed run writes anew.
         arrays = {name: a for name, a in self.arrays.items() if name not in ABSORBED_PATH}
-        facts = [__version__, arrays, self.cube_tiles, axes, self.model.tables.tolerance]
+        facts = [RESUMABLE_SINCE, arrays, self.cube_tiles, axes, self.model.tables.tolerance]
         return hashlib.sha256(repr(facts).encode()).hexdigest()

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,33 +10,38 @@ from gflux.case.alloys.presets import PRESETS, TYPICAL
 from gflux.case.beams.keyhole import law_for, unfitted_note
 from gflux.case.case import Case
 from gflux.errors import GfluxWarning
+from gflux.pipeline.execute.workers import Workers
 from gflux.pipeline.plan.overview import Overview
+from gflux.scan.scan import Layer, Scan
 from gflux.solver.absorption import Absorption
 from gflux.solver.beam_shape import intense_sigma
 from gflux.solver.segments import Floats
 
 _ELECTRON_FORMATS = {"obp", "obf"}
 _LAYERS = 4  # spread over the build, beside the most intense one
+_ROWS = 2000  # in each
 _NOTABLE = 0.01  # of the beam's time
 
 # In depth_sigma / (2 sigma): where a cavity starts to matter, and 1.5 times the deepest measured.
 _SHALLOW, _DEEPEST = 0.3, 8.0
 
 
-def warn_if_outside(case: Case, overview: Overview) -> None:
+def warn_if_outside(case: Case, overview: Overview, workers: Workers) -> None:
     """Warn once if the beam keyholes and the model does not, or if its keyhole is in doubt."""
-    if note := unfitted_note(case.scan.keyhole_table(), case.material) or _doubt(case, overview):
+    if note := unfitted_note(case.scan.keyhole_table(), case.material) or _doubt(
+        case, overview, workers
+    ):
         warnings.warn(note, GfluxWarning, stacklevel=2)
 
 
-def _doubt(case: Case, overview: Overview) -> str:
+def _doubt(case: Case, overview: Overview, workers: Workers) -> str:
     formats = {file.format for file in getattr(overview.scan.layers, "files", ())}
     if formats & _ELECTRON_FORMATS:
         note = "the scan is an electron beam's, and the law a laser's; leave out [scan] keyhole"
         return note if case.keyhole else ""
     if case.material.liquidus is None:
         return ""
-    used, time = _aspects(overview, overview.scan.absorption)
+    used, time = _aspects(overview, overview.scan.absorption, workers)
     if case.keyhole:
         share = time @ (used > _DEEPEST)
         return (
@@ -43,7 +49,7 @@ def _doubt(case: Case, overview: Overview) -> str:
             "checked on; check power, speed and spot size, or fit [scan] keyhole to such tracks "
             "with gflux calibrate"
         ) * bool(share >= _NOTABLE)
-    likely, _ = _aspects(overview, _likely_absorption(case))
+    likely, _ = _aspects(overview, _likely_absorption(case), workers)
     share = time @ (likely > _SHALLOW + 2 * used)
     cure = "keyhole = true" if case.material.name else "keyhole (gflux calibrate --fit keyhole)"
     return (
@@ -63,14 +69,18 @@ def _likely_absorption(case: Case) -> Absorption:
     return replace(own, law=law_for(constants, material, material.initial_temperature))
 
 
-def _aspects(overview: Overview, absorption: Absorption) -> tuple[Floats, Floats]:
+def _aspects(overview: Overview, absorption: Absorption, workers: Workers) -> tuple[Floats, Floats]:
     """depth_sigma / (2 sigma) of the lit rows of a few layers, and each row's share of the time."""
     spread = np.linspace(0, len(overview) - 1, _LAYERS).astype(int)
-    aspects, times = [], []
-    for index in sorted({*spread.tolist(), int(overview.intensity.argmax())}):
-        lit = overview.layer(index).segments.lit()
-        _, sigma, depth = absorption.of_rows(lit)
-        aspects.append(depth / (2 * intense_sigma(absorption.shape, sigma)))
-        times.append(lit.duration)
-    time = np.concatenate(times)
-    return np.concatenate(aspects), time / time.sum()
+    indices = sorted({*spread.tolist(), int(overview.intensity.argmax())})
+    aspects, times = np.hstack(overview.source.map(partial(_rows, absorption), indices, workers))
+    return aspects, times / times.sum()
+
+
+def _rows(absorption: Absorption, _scan: Scan, _index: int, layer: Layer) -> Floats:
+    """Shape (2, n): the aspect and the duration of lit rows that are spread over the layer."""
+    lit = layer.segments.lit()
+    stride = 1 + len(lit) // _ROWS
+    lit = lit[::stride]
+    _, sigma, depth = absorption.of_rows(lit)
+    return np.array([depth / (2 * intense_sigma(absorption.shape, sigma)), stride * lit.duration])

@@ -1,32 +1,47 @@
 """Where a part's shape comes from: each layer of a scan file, or of a mesh, gives one section."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gflux.case.case import Case
 from gflux.case.files import require
 from gflux.errors import InputError
-from gflux.pipeline.execute.workers import Job
+from gflux.pipeline.execute.workers import Job, Workers
+from gflux.pipeline.layers.source import LayerSource
 from gflux.pipeline.plan.overview import Overview
 from gflux.scan.layers.layers import ScanLayers
-from gflux.scan.scan import Scan
+from gflux.scan.scan import Layer, Scan
 from gflux.solver.part.geometry.sections import Section
 from gflux.solver.part.geometry.shape import SLACK
 from gflux.solver.part.geometry.widths import TrackWidths
-from gflux.solver.segments import Floats, Segments
+from gflux.solver.segments import Box, Floats
 
 POWDER = -1  # in place of a section's number: nothing is solid
 
+_AT_ONCE = 8  # of a mesh's sections, in a job
 _USUAL_LAYER = 50e-6  # m, where a file has only one height
 _GAP = 3  # usual layers: a longer step in height skips layers in which nothing is lit
 _SAME_HEIGHT = 1e-7  # m
 
-Slab = tuple[int, float]  # a section's number, and a thickness in m
+Piece = tuple[int, float]  # a section's number, and a thickness in m
+
+
+class Traced(NamedTuple):
+    """A section in a few kB, with the length (m) of its outline and its box."""
+
+    packed: bytes
+    outline: float
+    box: Box
+
+    @classmethod
+    def of(cls, section: Section) -> "Traced":
+        return cls(section.packed(), section.outline, section.box)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +49,7 @@ class Source:
     """A scan's layers or a mesh's areas, and the slabs that each scanned layer adds."""
 
     layers: Scan | Sequence[Any]
-    slabs: list[list[Slab]]
+    slabs: list[list[Piece]]
 
     @classmethod
     def of(cls, case: Case, overview: Overview) -> "Source":
@@ -47,8 +62,8 @@ class Source:
             return cls(scan.sections, _by_height(scan.section_heights, overview))
         whole = _from_the_bottom(scan)
         below = scan.first_layer - whole.first_layer
-        slabs: list[list[Slab]] = [[] for _ in range(len(overview))]
-        waiting: list[Slab] = []
+        slabs: list[list[Piece]] = [[] for _ in range(len(overview))]
+        waiting: list[Piece] = []
         for number, thickness in _pieces(_heights(whole)):
             waiting.append((number, thickness))
             if 0 <= number - below < len(slabs):
@@ -59,14 +74,17 @@ class Source:
     def is_mesh(self) -> bool:
         return not isinstance(self.layers, Scan)
 
-    def jobs(self, count: int, tracks: TrackWidths, pitch: float) -> Iterator[Job]:
-        """One for each of the first `count` sections."""
-        for number in range(count):
-            if isinstance(self.layers, Scan):
-                lit = self.layers.absorbed(self.layers.layers[number]).lit()
-                yield Job(partial(_swept, lit, tracks, pitch))
-            else:
-                yield Job(partial(Section.of_polygons, self.layers[number], pitch))
+    def trace(
+        self, count: int, tracks: TrackWidths, pitch: float, workers: Workers
+    ) -> list[Traced]:
+        """The first `count` sections, on lines `pitch` m apart."""
+        if isinstance(self.layers, Scan):
+            work = partial(_swept, tracks, pitch)
+            return LayerSource(self.layers).map(work, range(count), workers)
+        areas = Job.holding(self.layers)
+        groups = [range(count)[first : first + _AT_ONCE] for first in range(0, count, _AT_ONCE)]
+        jobs = (Job(partial(_sliced, group, pitch), [areas]) for group in groups)
+        return list(chain(*workers.gather(jobs, total=len(groups) * (len(groups) > 2))))
 
 
 def _of_scan_file(case: Case, overview: Overview) -> Source:
@@ -103,7 +121,7 @@ def _of_mesh_file(case: Case, overview: Overview) -> Source | None:
 
 def _by_height(
     heights: Floats, overview: Overview, thicknesses: Floats | None = None
-) -> list[list[Slab]]:
+) -> list[list[Piece]]:
     """The slabs of layers with these tops (m), shared out among the scanned layers."""
     pieces = _pieces(heights) if thicknesses is None else list(enumerate(thicknesses.tolist()))
     tops = np.cumsum([thickness for _, thickness in pieces])
@@ -112,8 +130,13 @@ def _by_height(
     return [_between(pieces, tops, low, high) for low, high in spans]
 
 
-def _swept(lit: Segments, tracks: TrackWidths, pitch: float) -> Section:
-    return Section.swept(lit, tracks.widths(lit), pitch)
+def _swept(tracks: TrackWidths, pitch: float, scan: Scan, _index: int, layer: Layer) -> Traced:
+    lit = scan.absorbed(layer).lit()
+    return Traced.of(Section.swept(lit, tracks.widths(lit), pitch))
+
+
+def _sliced(numbers: range, pitch: float, areas: Sequence[Any]) -> list[Traced]:
+    return [Traced.of(Section.of_polygons(areas[number], pitch)) for number in numbers]
 
 
 def _from_the_bottom(scan: Scan) -> Scan:
@@ -133,7 +156,7 @@ def _heights(scan: Scan) -> Floats:
     return np.array([layer.z for layer in scan])
 
 
-def _pieces(heights: Floats) -> list[Slab]:
+def _pieces(heights: Floats) -> list[Piece]:
     """All the slabs. The first layer is as thick as the next, and lies on the plate."""
     steps = np.diff(heights)
     steps[steps < _SAME_HEIGHT] = 0
@@ -147,7 +170,7 @@ def _pieces(heights: Floats) -> list[Slab]:
     return pieces
 
 
-def _between(pieces: list[Slab], tops: Floats, low: float, high: float) -> list[Slab]:
+def _between(pieces: list[Piece], tops: Floats, low: float, high: float) -> list[Piece]:
     """The parts of the pieces between two heights; at least one, if only of no thickness."""
     first, last = np.searchsorted(tops, [low + _SAME_HEIGHT, high - _SAME_HEIGHT])
     last = min(last, len(pieces) - 1)

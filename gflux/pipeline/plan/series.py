@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gflux.case.case import Case
 from gflux.errors import InputError
+from gflux.pipeline.execute.workers import Workers
 from gflux.pipeline.plan.overview import Overview
-from gflux.pipeline.plan.part import check_beam_time
+from gflux.pipeline.plan.part import check_beam_time, longest_stay
 from gflux.pipeline.plan.probe_peaks import history_end
 from gflux.pipeline.plan.timeline import LayerClock, Steps, first_rows, layer_of, through_segments
 from gflux.scan.scan import Layer, Scan
@@ -27,17 +30,88 @@ Sampler = Callable[[slice], tuple[Floats, Any]]
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A time axis: how many samples each layer has, and `sampler(index, segments)` to make them."""
+    """A time axis: how many samples each layer has, and `sampler(index, segments)` to make them.
+
+    Unless it `follows_path`, the build times do not depend on the segments. Workers get a copy.
+    """
 
     counts: NDArray[np.int64]
     sampler: Callable[[int, Segments], Sampler]
+    follows_path: bool = True
+
+    @cached_property
+    def first_rows(self) -> NDArray[np.int64]:
+        """Where each layer begins, and then the length: shape (layers + 1,)."""
+        return np.append(0, self.counts.cumsum())
 
     def __len__(self) -> int:
-        return int(self.counts.sum())
+        return int(self.first_rows[-1])
 
     def longest_block(self, layers: int) -> int:
         """Samples in about so many layers: a task needs the heat of each layer that it spans."""
         return layers * max(1, int(np.median(self.counts[self.counts > 0])))
+
+
+def spans_of(first_rows: NDArray[np.int64], start: int, stop: int) -> list[tuple[int, slice]]:
+    """The rows from `start` to `stop` of an axis, as layers' indices and their own rows."""
+    lowest = int(first_rows.searchsorted(start, "right")) - 1
+    edges = first_rows[lowest : first_rows.searchsorted(stop) + 1].tolist()
+    return [
+        (index, slice(max(start, first) - first, min(stop, last) - first))
+        for index, (first, last) in enumerate(pairwise(edges), lowest)
+        if min(stop, last) > max(start, first)
+    ]
+
+
+def _rows_of(start: float, times: Floats, samples: Any, rows: slice) -> tuple[Floats, Any]:
+    return start + times[rows], samples[rows]
+
+
+def _along_segments(starts: Floats, steps: int, index: int, segments: Segments) -> Sampler:
+    times = through_segments(segments, steps, starts[index])
+    return partial(_rows_of, starts[index], times, times)
+
+
+def _along_path(
+    starts: Floats, make: Callable[[Segments], Any], index: int, segments: Segments
+) -> Sampler:
+    samples = make(segments)
+    return partial(_rows_of, starts[index], samples.time, samples)
+
+
+def _by_clock(
+    starts: Floats, times: Steps | Floats, firsts: list[int], index: int, segments: Segments
+) -> Sampler:
+    return partial(_rows_by_clock, LayerClock(starts[index], segments), times, firsts[index])
+
+
+def _rows_by_clock(
+    clock: LayerClock, times: Steps | Floats, first: int, rows: slice
+) -> tuple[Floats, Floats]:
+    chosen = times[first + rows.start : first + rows.stop]
+    return chosen, clock.local(chosen)
+
+
+class _Counts(NamedTuple):
+    """A layer's rows, its samples of the pool and along the path, and the beam's longest stay."""
+
+    rows: int
+    pools: int
+    samples: int
+    stay: float
+
+
+def _counts_of(
+    pool_layers: range, along_layers: range, step: float, _: Scan, index: int, layer: Layer
+) -> _Counts:
+    segments = layer.segments
+    pools = len(_pool_samples(segments)) if index in pool_layers else 0
+    samples = sample_count(segments, step) if index in along_layers else 0
+    return _Counts(len(segments), pools, samples, longest_stay(segments.lit()))
+
+
+def _frame_count(starts: Floats, steps: int, _: Scan, index: int, layer: Layer) -> int:
+    return len(through_segments(layer.segments, steps, starts[index]))
 
 
 def _pool_samples(segments: Segments) -> Any:
@@ -63,40 +137,32 @@ def _chosen(case: Case, table: str, scan: Scan) -> range:
 class Outputs:
     """What a case writes of a scan: which layers, and at which times."""
 
-    def __init__(self, case: Case, scan: Scan) -> None:
+    def __init__(self, case: Case, scan: Scan, workers: Workers) -> None:
         self._case = case
-        self._first_layer = scan.first_layer
         self.cube_layers = _chosen(case, "cube", scan)
         self.map_layers = _chosen(case, "maps", scan)
         self.along_layers = _chosen(case, "along", scan)
         self.listed_layers = (
             self.map_layers or self.cube_layers or self.along_layers or range(len(scan))
         )
-        counts = np.zeros((3, len(scan)), np.int64)
-        self._frame_counts, self._pool_counts, self._sample_counts = counts
-        self.overview = Overview(scan, self._count)
-        found = {"time": self._frames(), "pool_time": self._pool(), "probe_time": self._probes()}
-        found["sample"] = self._along()
+        pool_layers = self.map_layers if case.maps and case.maps.melt else range(0)
+        step = case.along.step if case.along else 0.0
+        count = partial(_counts_of, pool_layers, self.along_layers, step)
+        self.overview = Overview(scan, workers, count)
+        self._counts: list[_Counts] = self.overview.measured
+        for index, counts in enumerate(self._counts if case.part else ()):
+            lit_time = self.overview.lit_time[index]
+            check_beam_time(case, scan.first_layer + index, counts.stay, lit_time)
+        found = {
+            "time": self._frames(workers),
+            "pool_time": self._pool(),
+            "probe_time": self._probes(),
+            "sample": self._along(),
+        }
         self.series = {name: series for name, series in found.items() if series is not None}
 
     def has_path(self, index: int) -> bool:
         return any(index in r for r in (self.listed_layers, self.cube_layers, self.along_layers))
-
-    def _count(self, index: int, layer: Layer, start: float) -> None:
-        cube, maps = self._case.cube, self._case.maps
-        if cube and cube.steps_per_segment and index in self.cube_layers:
-            frames = len(layer.segments) * cube.steps_per_segment
-            self._check_count("[cube] steps_per_segment", frames, _MAX_TIMES_IN_LAYER)
-            times = through_segments(layer.segments, cube.steps_per_segment, start)
-            self._frame_counts[index] = len(times)
-        if maps and maps.melt and index in self.map_layers:
-            self._pool_counts[index] = len(_pool_samples(layer.segments))
-        if self._case.along and index in self.along_layers:
-            count = sample_count(layer.segments, self._case.along.step)
-            self._check_samples(count, _MAX_TIMES_IN_LAYER, "one layer")
-            self._sample_counts[index] = count
-        if self._case.part:
-            check_beam_time(self._case, layer.segments.lit(), self._first_layer + index)
 
     def _check_samples(self, count: int, limit: int, place: str) -> None:
         if count > limit:
@@ -124,18 +190,21 @@ class Outputs:
                 f"before {first:g} s; give stop too"
             )
 
-    def _frames(self) -> Series | None:
-        cube, overview = self._case.cube, self.overview
+    def _frames(self, workers: Workers) -> Series | None:
+        cube = self._case.cube
+        overview = self.overview
         if cube is None:
             return None
         if steps := cube.steps_per_segment:
-            self._check_count("[cube] steps_per_segment", int(self._frame_counts.sum()))
-
-            def sampler(index: int, segments: Segments) -> Sampler:
-                local = through_segments(segments, steps, overview.start[index])
-                return lambda rows: (overview.start[index] + local[rows], local[rows])
-
-            return Series(self._frame_counts, sampler)
+            key = "[cube] steps_per_segment"
+            most = max(self._counts[index].rows for index in self.cube_layers)
+            self._check_count(key, steps * most, _MAX_TIMES_IN_LAYER)
+            # Frames that a late start would round to one time are one, so this is a second pass.
+            count = partial(_frame_count, overview.start, steps)
+            counts = np.zeros(len(overview), np.int64)
+            counts[self.cube_layers] = overview.source.map(count, self.cube_layers, workers)
+            self._check_count(key, int(counts.sum()))
+            return Series(counts, partial(_along_segments, overview.start, steps))
         if cube.step is None:
             return self._at(self._listed_times(), self.cube_layers, "[cube] times")
         first = cube.start or 0.0
@@ -174,34 +243,24 @@ class Outputs:
         counts = np.zeros(len(starts), np.int64)
         counts[layers] = np.diff(first)[layers]
         self._check_count(key, int(counts.sum()))
-
-        def sampler(index: int, segments: Segments) -> Sampler:
-            clock = LayerClock(starts[index], segments)
-
-            def sample(rows: slice) -> tuple[Floats, Floats]:
-                chosen = times[first[index] + rows.start : first[index] + rows.stop]
-                return chosen, clock.local(chosen)
-
-            return sample
-
-        return Series(counts, sampler)
+        return Series(counts, partial(_by_clock, starts, times, first.tolist()), follows_path=False)
 
     def _pool(self) -> Series | None:
-        def sampler(index: int, segments: Segments) -> Sampler:
-            samples = _pool_samples(segments)
-            return lambda rows: (self.overview.start[index] + samples.time[rows], samples[rows])
-
-        return Series(self._pool_counts, sampler) if self._pool_counts.any() else None
+        counts = np.array([layer.pools for layer in self._counts], np.int64)
+        sampler = partial(_along_path, self.overview.start, _pool_samples)
+        return Series(counts, sampler) if counts.any() else None
 
     def _along(self) -> Series | None:
-        along, overview = self._case.along, self.overview
-        if along is None:
+        samples = [layer.samples for layer in self._counts]
+        if self._case.along is None or not any(samples):
             return None
-        self._check_samples(int(self._sample_counts.sum()), MAX_SAMPLES, "all")
-
-        def sampler(index: int, segments: Segments) -> Sampler:
-            absorption = overview.scan.absorption
-            samples = path_samples(segments, along.step, absorption.spot_factor, absorption.beam)
-            return lambda rows: (overview.start[index] + samples.time[rows], samples[rows])
-
-        return Series(self._sample_counts, sampler) if self._sample_counts.any() else None
+        self._check_samples(max(samples), _MAX_TIMES_IN_LAYER, "one layer")
+        self._check_samples(sum(samples), MAX_SAMPLES, "all")
+        absorption = self.overview.scan.absorption
+        make = partial(
+            path_samples,
+            step=self._case.along.step,
+            spot_factor=absorption.spot_factor,
+            beam=absorption.beam,
+        )
+        return Series(np.array(samples, np.int64), partial(_along_path, self.overview.start, make))

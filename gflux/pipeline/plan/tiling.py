@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gflux.pipeline.plan.grid import Axes
 from gflux.pipeline.plan.series import Series
-from gflux.solver.segments import Segments
+from gflux.solver.segments import Floats
 
 Shape = tuple[int, int, int]  # z, y, x
 Tile = tuple[slice, slice, slice]
@@ -85,16 +85,16 @@ def cube_tiling(shape: Shape, chunks: tuple[int, ...]) -> Tiling:
     return Tiling(shape, (tile[0], tile[1], tile[2]))
 
 
-def tiles_under_path(tiling: Tiling, axes: Axes, lit: Segments) -> NDArray[np.bool_]:
-    """For each map tile, in order, whether a segment's bounding box touches it."""
+def tiles_under(tiling: Tiling, axes: Axes, boxes: Floats, margin: float) -> NDArray[np.bool_]:
+    """For each map tile, in order, whether it is within `margin` m of one of the boxes (n, 4)."""
     _, rows, columns = tiling.counts
     ends = []
-    for axis, step, one, other in (
-        (axes.y, tiling.tile[1], lit.y0, lit.y1),
-        (axes.x, tiling.tile[2], lit.x0, lit.x1),
+    for axis, step, sides in (
+        (axes.y, tiling.tile[1], boxes[:, 2:]),
+        (axes.x, tiling.tile[2], boxes[:, :2]),
     ):
-        low, high = np.minimum(one, other) - 3 * lit.sigma, np.maximum(one, other) + 3 * lit.sigma
-        ends.append(np.searchsorted(axis[step::step], [low, high], side="right"))
+        reach = [sides.min(axis=1) - margin, sides.max(axis=1) + margin]
+        ends.append(np.searchsorted(axis[step::step], reach, side="right"))
     (top, bottom), (left, right) = ends
     corners = np.zeros((rows + 1, columns + 1), np.int64)
     for row, column, sign in (

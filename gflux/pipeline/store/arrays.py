@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from gflux.pipeline.store.files import Files
 
-_QUICK, _TIGHT = ("lz4", 5), ("zstd", 1)  # Blosc's codec and level; maps are slow to compute anyway
+_QUICK = ("lz4", 5)  # Blosc's codec and level
+TIGHT = ("zstd", 1)  # for what is slow to compute anyway
 _LEAST_ROUNDING = 1e-6  # K; finer saves little room, and blurs the comparisons that ask for it
 
 
@@ -71,7 +72,7 @@ class Array:
 
     @property
     def codec(self) -> tuple[str, int]:
-        return _TIGHT if self.digits else _QUICK
+        return TIGHT if self.digits else _QUICK
 
     def metadata(self) -> dict[str, Any]:
         """The content of the array's zarr.json."""

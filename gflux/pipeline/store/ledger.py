@@ -16,7 +16,7 @@ PAGES = f"{BOOKS}/done"
 PROGRESS = f"{BOOKS}/progress.json"
 CENSUS = f"{BOOKS}/census"  # of all samples, merged when the run ends
 EVENTS = f"{BOOKS}/events"  # one file for each task, joined when the run ends
-STARTS = f"{BOOKS}/starts"  # the build-scale pass of a part
+CHAIN = f"{BOOKS}/starts"  # the checkpoint of the chain of layers
 
 
 @dataclass

@@ -18,7 +18,7 @@ FORMAT = 1
 
 _ROOT = "zarr.json"
 _RESERVE = f"{BOOKS}/reserve"  # given up when the disk is full, to make room for saying so
-_WORKING_FILES = (_RESERVE, ledger.EVENTS, ledger.PAGES, ledger.STARTS)
+_WORKING_FILES = (_RESERVE, ledger.EVENTS, ledger.PAGES, ledger.CHAIN)
 _GROUP = {"zarr_format": 3, "node_type": "group"}
 
 

@@ -2,21 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gflux.errors import InputError, RunError
-from gflux.pipeline.plan.grid import Axes
-from gflux.pipeline.plan.plan import Plan
 from gflux.pipeline.plan.tiling import Tile
 from gflux.pipeline.store.arrays import Array, compress
-from gflux.pipeline.store.files import Files
 from gflux.pipeline.store.ledger import EVENTS, Record
 from gflux.pipeline.store.variables import EVENT_COLUMNS, POOL_SIZES
+from gflux.pipeline.tasks.context import Context, HeatedLayer
 from gflux.solver.along.samples import PathSamples
 from gflux.solver.evaluate.frames import frames, point_temperatures
 from gflux.solver.grains import Nucleation
@@ -24,39 +22,7 @@ from gflux.solver.history.heat import Heat
 from gflux.solver.part.geometry.shape import Shape
 from gflux.solver.segments import EVERYWHERE, Flags, Floats
 
-
-@dataclass(frozen=True, eq=False)
-class Context:
-    """What all of a run's tasks share. Without `files` they hand their chunks to the client."""
-
-    files: Files | None
-    claim: str
-    arrays: Mapping[str, Array]
-    axes: Axes | None
-    probes: Floats
-    liquidus: float | None
-    wants_events: bool
-    nucleation: Nucleation | None = None
-
-    @classmethod
-    def of(cls, plan: Plan, files: Files | None, claim: str) -> "Context":
-        liquidus, maps = plan.case.material.liquidus, plan.case.maps
-        events, grains = bool(maps and maps.events), plan.case.material.nucleation
-        return cls(files, claim, plan.arrays, plan.axes, plan.probes, liquidus, events, grains)
-
-    def coordinates(self, tile: Tile) -> tuple[Floats, Floats, Floats]:
-        assert self.axes is not None
-        return self.axes.x[tile[2]], self.axes.y[tile[1]], self.axes.z[tile[0]]
-
-
-@dataclass(frozen=True, eq=False)
-class LayerSamples:
-    """Samples in the layer numbered `layer`: their build times, and the solver's form of them."""
-
-    layer: int
-    until: float  # the layer's end, s from its start
-    times: Floats
-    samples: Any
+Layers = Mapping[int, HeatedLayer]  # by their index
 
 
 @dataclass
@@ -96,35 +62,34 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Task(ABC):
-    """`layers` are those whose heat it needs. `seconds` is a rough cost, to bundle short tasks."""
+    """It needs the heat of the `layers` with these indices, for roughly `seconds` of CPU time."""
 
     number: int
     layers: tuple[int, ...]
     seconds: float
 
     @abstractmethod
-    def compute(self, context: Context, heats: Mapping[int, Heat], outcome: Outcome) -> None: ...
+    def compute(self, context: Context, layers: Layers, outcome: Outcome) -> None: ...
 
 
 @dataclass(frozen=True, eq=False)
 class MapTask(Task):
-    """One tile of one layer, which is row `row` of the maps and lasts `until` s from `start`."""
+    """One tile of one layer, which is row `row` of the maps."""
 
     tile: Tile
     row: int
-    start: float
-    until: float
 
-    def compute(self, context: Context, heats: Mapping[int, Heat], outcome: Outcome) -> None:
+    def compute(self, context: Context, layers: Layers, outcome: Outcome) -> None:
+        layer = layers[self.layers[0]]
         x, y, z = context.coordinates(self.tile)
         has_maps = "peak_temperature" in context.arrays or "melt_count" in context.arrays
-        heat = outcome.near(heats[self.layers[0]], x, y, 0.0, self.until if has_maps else 0.0)
+        heat = outcome.near(layer.heat, x, y, 0.0, layer.until if has_maps else 0.0)
         dtype = np.dtype(context.arrays["interlayer_temperature"].dtype)
         found = {
             "interlayer_temperature": frames(heat, np.zeros(1), x, y, np.zeros(1), dtype)[0, 0]
         }
         if has_maps:
-            found |= self._maps(context, heat, outcome)
+            found |= self._maps(context, layer, heat, outcome)
         for name, values in found.items():
             if array := context.arrays.get(name):
                 corner = [self.row, *(axis.start for axis in self.tile[-values.ndim :])]
@@ -133,17 +98,19 @@ class MapTask(Task):
             peak = found["peak_temperature"]
             k, j, i = np.unravel_index(peak.argmax(), peak.shape)
             value = array.rounded(peak[k, j, i])
-            outcome.note_hottest(value, x[i], y[j], z[k], self.layers[0], None)
+            outcome.note_hottest(value, x[i], y[j], z[k], layer.number, None)
 
-    def _maps(self, context: Context, heat: Heat, outcome: Outcome) -> dict[str, NDArray[Any]]:
+    def _maps(
+        self, context: Context, layer: HeatedLayer, heat: Heat, outcome: Outcome
+    ) -> dict[str, NDArray[Any]]:
         from gflux.solver.maps.tile import tile_maps
 
         x, y, z = context.coordinates(self.tile)
         liquidus = context.liquidus if "melt_depth" in context.arrays else None
-        maps = tile_maps(heat, x, y, z, self.until, liquidus, context.wants_events)
+        maps = tile_maps(heat, x, y, z, layer.until, liquidus, context.wants_events)
         found = dict(maps.fields)
         if liquidus is not None:
-            found["solidification_time"] = found["solidification_time"] + self.start
+            found["solidification_time"] = found["solidification_time"] + layer.start
             deepest = np.fmax.reduce(found["melt_depth"], None, initial=0)
             outcome.record.deepest = context.arrays["melt_depth"].rounded(deepest)
             outcome.count(still_molten=maps.still_molten)
@@ -151,7 +118,7 @@ class MapTask(Task):
             found["equiaxed_fraction"] = _equiaxed(context, context.nucleation, found)
         if len(maps.events):
             table = np.array(maps.events.T, "<f8", order="C")
-            table[[name.endswith("_time") for name in EVENT_COLUMNS]] += self.start
+            table[[name.endswith("_time") for name in EVENT_COLUMNS]] += layer.start
             outcome.content[f"{EVENTS}/{self.number}"] = compress(table)
             outcome.record.events = [self.row, table.shape[1]]
         return found
@@ -170,68 +137,83 @@ def _equiaxed(context: Context, grains: Nucleation, maps: Mapping[str, Floats]) 
 class SeriesTask(Task):
     """One chunk's worth of a time axis, from its row `first`. It may span layers."""
 
+    axis: ClassVar[str]
+
     first: int
-    parts: tuple[LayerSamples, ...]
+    spans: tuple[slice, ...]  # each layer's own rows
+
+    def parts(self, layers: Layers) -> Iterator[tuple[HeatedLayer, Floats, Any]]:
+        """Each layer, with its samples' build times and the solver's form of them."""
+        for index, rows in zip(self.layers, self.spans, strict=True):
+            yield layers[index], *layers[index].samplers[self.axis](rows)
 
 
 @dataclass(frozen=True, eq=False)
 class CubeTask(SeriesTask):
+    axis = "time"
+
     tile: Tile
 
-    def compute(self, context: Context, heats: Mapping[int, Heat], outcome: Outcome) -> None:
+    def compute(self, context: Context, layers: Layers, outcome: Outcome) -> None:
         x, y, z = context.coordinates(self.tile)
         array, blocks = context.arrays["temperature"], []
-        for part in self.parts:
-            heat = outcome.near(heats[part.layer], x, y, part.samples[0], part.samples[-1])
-            blocks.append(block := frames(heat, part.samples, x, y, z, np.dtype(array.dtype)))
+        for layer, times, samples in self.parts(layers):
+            heat = outcome.near(layer.heat, x, y, samples[0], samples[-1])
+            blocks.append(block := frames(heat, samples, x, y, z, np.dtype(array.dtype)))
             n, k, j, i = np.unravel_index(block.argmax(), block.shape)
             value = array.rounded(float(block[n, k, j, i]))
-            outcome.note_hottest(value, x[i], y[j], z[k], part.layer, part.times[n])
+            outcome.note_hottest(value, x[i], y[j], z[k], layer.number, times[n])
         corner = [self.first, *(axis.start for axis in self.tile)]
         outcome.put(array, corner, blocks[0] if len(blocks) == 1 else np.concatenate(blocks))
 
 
 @dataclass(frozen=True, eq=False)
 class PoolTask(SeriesTask):
-    def compute(self, context: Context, heats: Mapping[int, Heat], outcome: Outcome) -> None:
+    axis = "pool_time"
+
+    def compute(self, context: Context, layers: Layers, outcome: Outcome) -> None:
         from gflux.solver.pool.pools import pools
 
         assert context.liquidus is not None
         sizes = []
-        for part in self.parts:
-            heat = heats[part.layer].near(EVERYWHERE, *part.samples.time[[0, -1]])
-            sizes.append(pools(heat, part.samples, context.liquidus))
+        for layer, _, samples in self.parts(layers):
+            heat = layer.heat.near(EVERYWHERE, *samples.time[[0, -1]])
+            sizes.append(pools(heat, samples, context.liquidus))
         for name, values in zip(POOL_SIZES, np.concatenate(sizes).T, strict=True):
             outcome.put(context.arrays[name], [self.first], values)
 
 
 @dataclass(frozen=True, eq=False)
 class ProbeTask(SeriesTask):
-    def compute(self, context: Context, heats: Mapping[int, Heat], outcome: Outcome) -> None:
+    axis = "probe_time"
+
+    def compute(self, context: Context, layers: Layers, outcome: Outcome) -> None:
         x, y, z = context.probes.T
         blocks = []
-        for part in self.parts:
-            heat = outcome.near(heats[part.layer], x, y, part.samples[0], part.samples[-1])
-            block = point_temperatures(heat, x[:, None], y[:, None], z[:, None], part.samples)
+        for layer, times, samples in self.parts(layers):
+            heat = outcome.near(layer.heat, x, y, samples[0], samples[-1])
+            block = point_temperatures(heat, x[:, None], y[:, None], z[:, None], samples)
             blocks.append(block)
             p, n = np.unravel_index(block.argmax(), block.shape)
-            outcome.note_hottest(block[p, n], x[p], y[p], z[p], part.layer, part.times[n])
+            outcome.note_hottest(block[p, n], x[p], y[p], z[p], layer.number, times[n])
         outcome.put(context.arrays["probe_temperature"], [0, self.first], np.hstack(blocks))
 
 
 @dataclass(frozen=True, eq=False)
 class AlongTask(SeriesTask):
-    def compute(self, context: Context, heats: Mapping[int, Heat], outcome: Outcome) -> None:
+    axis = "sample"
+
+    def compute(self, context: Context, layers: Layers, outcome: Outcome) -> None:
         from gflux.solver.along.columns import AlongValues, along_path
 
         assert context.liquidus is not None
         found, through = [], []
-        for part in self.parts:
-            x, y = part.samples.with_surroundings()
-            heat = outcome.near(heats[part.layer], x, y, 0.0, part.until)
-            found.append(along_path(heat, part.samples, context.liquidus, part.until))
+        for layer, _, samples in self.parts(layers):
+            x, y = samples.with_surroundings()
+            heat = outcome.near(layer.heat, x, y, 0.0, layer.until)
+            found.append(along_path(heat, samples, context.liquidus, layer.until))
             if heat.shape is not None:
-                through.append(_melts_through(heat.shape, part.samples, found[-1].track_depth))
+                through.append(_melts_through(heat.shape, samples, found[-1].track_depth))
         values = AlongValues(*np.hstack(found))
         for name, column in values._asdict().items():
             outcome.put(context.arrays[name], [self.first], column)
@@ -255,26 +237,19 @@ def _melts_through(shape: Shape, samples: PathSamples, depth: Floats) -> Flags:
 
 
 def perform(
-    tasks: Sequence[Task], layers: Sequence[int], context: Context, *heats: Heat
+    tasks: Sequence[Task], indices: Sequence[int], context: Context, *heated: HeatedLayer
 ) -> list[Outcome]:
-    """Do the tasks, given the heat of each of `layers`."""
-    by_layer, outcomes = dict(zip(layers, heats, strict=True)), []
-    for task in tasks:
-        outcomes.append(outcome := Outcome(Record(task.number)))
+    """Do the tasks, given the layers with these `indices`."""
+    layers = dict(zip(indices, heated, strict=True))
+    outcomes = [Outcome(Record(task.number)) for task in tasks]
+    for task, outcome in zip(tasks, outcomes, strict=True):
         try:
-            task.compute(context, by_layer, outcome)
+            task.compute(context, layers, outcome)
             outcome.record.sizes = {key: len(content) for key, content in outcome.content.items()}
-            if context.files is not None:
-                _write(context.files, context.claim, outcome.content)
+            outcome.content = context.courier.deliver(outcome.content)
         except Exception as error:
             is_ours = isinstance(error, InputError | RunError)
             cause = str(error) if is_ours else f"{type(error).__name__}: {error}"
-            raise RunError(f"task {task.number}, in layer {task.layers[-1]}: {cause}") from error
+            layer = layers[task.layers[-1]].number
+            raise RunError(f"task {task.number}, in layer {layer}: {cause}") from error
     return outcomes
-
-
-def _write(files: Files, claim: str, content: dict[str, bytes]) -> None:
-    if files.read(claim) is None:
-        raise RunError(f"the worker cannot see the store {files}, or the run no longer holds it")
-    while content:
-        files.write(*content.popitem())

@@ -11,16 +11,18 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from gflux.pipeline.execute.courier import Courier
+from gflux.pipeline.layers.state import EndlessState, Step
 from gflux.pipeline.plan.largest_pool import likely_past
+from gflux.pipeline.plan.physics import course_of
 from gflux.pipeline.plan.plan import Plan
 from gflux.pipeline.store.arrays import Array
+from gflux.pipeline.store.files import Memory
 from gflux.pipeline.store.ledger import Record
-from gflux.pipeline.tasks.coordinates import layer_pieces
-from gflux.pipeline.tasks.heats import heat_on, last_needed
-from gflux.pipeline.tasks.stream import TaskMaker
-from gflux.pipeline.tasks.tasks import Context, Outcome, Task
-from gflux.solver.history.heat import Heat, layer_heat
-from gflux.solver.history.past import summarise
+from gflux.pipeline.tasks.context import Context, HeatedLayer
+from gflux.pipeline.tasks.coordinates import columns_of
+from gflux.pipeline.tasks.maker import TaskMaker
+from gflux.pipeline.tasks.tasks import Outcome, Task
 from gflux.solver.segments import Floats
 
 T = TypeVar("T")
@@ -28,7 +30,7 @@ T = TypeVar("T")
 _COMPILER = "numba:compiler_lock"
 _SHARES = (0.5, 0.17, 0.83)  # of the work: where it is tried, while there is time
 _PATIENCE = 4.0  # s for each kind of task, after which no further try is begun
-_COARSER_BUILD = 1.3  # the pass steps a second build, for `part_error`
+_MOST_ROWS = 2**20  # of a layer's coordinates
 
 
 @dataclass
@@ -98,82 +100,99 @@ def estimate(plan: Plan) -> Cost:
 
 class _Trial:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._overview = plan, plan.overview
-        self._context = Context.of(plan, None, "")
-        self._heats: dict[int, Heat] = {}
+        self._plan = plan
+        self._overview = overview = plan.overview
+        self._context = Context.of(plan, Courier(Memory()))
+        self._course = course_of(overview, plan.model, plan.part)
+        self._heated: dict[int, HeatedLayer] = {}
         self._seconds: dict[int, Floats] = {}  # for a layer's heat, and for handing it on
-        self._work = plan.overview.lit_length + 4 * plan.overview.sigma[1] * plan.overview.lit_count
-        self._work = self._work / self._work.mean() + 0.05  # even an empty layer costs something
+        work = overview.lit_length + 4 * overview.sigma[1] * overview.lit_count
+        self._work = work / work.mean() + 0.05  # even an empty layer costs something
 
     def run(self) -> Cost:
-        plan, cost = self._plan, Cost()
+        plan = self._plan
+        cost = Cost()
         kinds = {axis: series.counts.astype(float) for axis, series in plan.series.items()}
         if plan.map_tiles is not None:
             kinds["maps"] = self._work * np.isin(range(len(self._work)), plan.outputs.listed_layers)
         for kind, weights in kinds.items():
             tried = [self._layer(kind, index) / weights[index] for index in _spread_over(weights)]
             seconds, size = np.mean(tried, axis=0) * weights.sum()
-            cost.shared, cost.disk = cost.shared + seconds, cost.disk + size
-        layers, is_written = list(self._heats), sum(kinds.values()) > 0
-        heat, onward = np.sum([*self._seconds.values()], axis=0) / self._work[layers].sum()
-        cost.shared += heat * self._work[is_written].sum()
-        onward *= self._work[: plan.layers_needed - 1].sum()
-        cost.shared, cost.serial = (cost.shared, onward) if plan.part else (cost.shared + onward, 0)
-        scale = self._work[is_written].sum() / self._work[layers].sum()
-        for index in layers:
+            cost.shared += seconds
+            cost.disk += size
+        tried_work = self._work[list(self._heated)].sum()
+        scale = self._work[list(plan.heated_layers)].sum() / tried_work
+        heating, onward = np.sum([*self._seconds.values()], axis=0)
+        onward *= self._work[: max(plan.heated_layers)].sum() / tried_work
+        cost.shared += scale * heating + (0 if plan.part else onward)
+        cost.serial += onward if plan.part else 0
+        for index in self._heated:
             size, seconds = _timed(partial(self._coordinates, index))
-            cost.disk, cost.serial = cost.disk + scale * size, cost.serial + scale * seconds
-        cost.heat = max(heat.nbytes for heat in self._heats.values())
+            cost.disk += scale * size
+            cost.shared += scale * seconds
+        cost.heat = max(layer.heat.nbytes for layer in self._heated.values())
         return cost
+
+    def _tasks(self, kind: str, index: int) -> Iterator[Task]:
+        """A layer's tasks along one axis, or for "maps", as if there were no other layer."""
+        maker = TaskMaker(self._plan)
+        if kind == "maps":
+            lit = self._overview.absorbed(index).lit()
+            yield from maker.of_maps(index, np.column_stack([lit.x0, lit.x1, lit.y0, lit.y1]))
+            return
+        first, stop = self._plan.series[kind].first_rows[index : index + 2].tolist()
+        block = self._plan.blocks[kind]
+        for start in range(first, stop, block):
+            yield from maker.of_rows(kind, start, min(start + block, stop))
 
     def _layer(self, kind: str, index: int) -> Floats:
         """Seconds and bytes of a layer's tasks. Those of like rough cost stand for each other."""
+        if index not in self._heated:
+            self._heat(index)
         groups: dict[int, list[Task]] = {}
-        for task in TaskMaker(self._plan).only(kind, index, self._overview.absorbed(index)):
+        for task in self._tasks(kind, index):
             groups.setdefault(round(math.log(task.seconds, 8)), []).append(task)
-        heats, total = {self._overview.scan.first_layer + index: self._heat(index)}, np.zeros(2)
+        total = np.zeros(2)
         for tasks in groups.values():
             rough = np.array([task.seconds for task in tasks])
-            tried = [self._task(tasks[n], heats) / rough[n] for n in _spread_over(rough)]
+            tried = [self._task(tasks[n]) / rough[n] for n in _spread_over(rough)]
             total += np.mean(tried, axis=0) * rough.sum()
         return total
 
-    def _task(self, task: Task, heats: dict[int, Heat]) -> Floats:
+    def _task(self, task: Task) -> Floats:
         outcome = _Weighed(Record(task.number))
-        work = partial(task.compute, self._context, heats, outcome)
+        work = partial(task.compute, self._context, self._heated, outcome)
         return np.array([_timed(work)[1], outcome.size])
 
-    def _heat(self, index: int) -> Heat:
+    def _heat(self, index: int) -> None:
         """As if the layers below were all like the last, or in a part as if only that were warm."""
-        if index in self._heats:
-            return self._heats[index]
-        plan, segments = self._plan, self._overview.absorbed(index)
-        period = float(self._overview.period[index])
-        if plan.part is None:
-            past = likely_past(self._overview, index, plan.model)
-            background = plan.background.shifted(float(self._overview.start[index]))
-            work = partial(layer_heat, segments, past, plan.model, background)
-            onward = _timed(partial(summarise, segments, period, plan.model))[1]
-        else:
-            site = plan.part.site()
-            for below in range(index + 1):
-                if below == index > 0:
-                    site.scan(self._overview.absorbed(index - 1), self._overview.period[index - 1])
-                for slab in plan.part.slabs(below):
-                    site.spread(*slab)
-            until = last_needed(plan, index, segments)
-            work = partial(heat_on, site.bed(), segments, until, plan.model)
-            onward = _COARSER_BUILD * _timed(lambda: site.copy().scan(segments, period))[1]
-        self._heats[index], seconds = _timed(work)
+        model = self._plan.model
+        state: Any = self._course.first
+        if self._plan.part is None:
+            state = EndlessState(likely_past(self._overview, index, model))
+        for below in range(index + 1) if self._plan.part else ():
+            deposit = self._overview.absorbed(index - 1) if below == index > 0 else None
+            state = state.after(deposit, self._course.step(below), model)
+        absorbed = self._overview.absorbed(index)
+        step = Step(float(self._overview.period[index]), 0.0)
+        _, onward = _timed(
+            lambda: state.after(state.deposit(absorbed, step.period, model), step, model)
+        )
+        work = partial(self._context.heated, index, absorbed, state.substrate())
+        self._heated[index], seconds = _timed(work)
         self._seconds[index] = np.array([seconds, onward])
-        return self._heats[index]
 
     def _coordinates(self, index: int) -> int:
-        size = 0
-        for columns in layer_pieces(self._plan, index, 0):
+        source = self._overview.source
+        counts = {axis: series.counts[index] for axis, series in self._plan.series.items()}
+        counts["segment"] = self._plan.path_counts()[index]
+        size = 0.0
+        for axis, count in counts.items():
+            if not (tried := min(int(count), _MOST_ROWS)):
+                continue
             outcome = _Weighed(Record(0))
+            columns = columns_of(axis, source.ref(index), slice(0, tried), 0, self._context, source)
             for name, values in columns.items():
-                if np.size(values):
-                    outcome.put(self._plan.arrays[name], [0], np.asarray(values))
-            size += outcome.size
-        return size
+                outcome.put(self._plan.arrays[name], [0], np.asarray(values))
+            size += outcome.size * count / tried
+        return int(size)

@@ -42,7 +42,8 @@ class MeshReader(Reader):
         unit = self.hints.units.get("length")
         self.mesh = load_mesh(self.path, self.name, self.format, unit, self.notes.setdefault)
 
-    def _start(self) -> None:
+    def start(self, warn: Warn) -> None:
+        """Choose the layers, and check them before any is sliced."""
         thickness = self.hints.layer_thickness
         lacks = {"layer_thickness": math.isnan(thickness), "hatch": self.hints.pattern == Pattern()}
         self.lacks = frozenset(key for key, is_lacking in lacks.items() if is_lacking)
@@ -52,6 +53,8 @@ class MeshReader(Reader):
             self.mesh.mean_area()
         elif self.hints.pattern.hatch:
             self._check_lines()
+        for note in self.notes:
+            warn(note)
 
     def _check_lines(self) -> None:
         hatch = self.hints.pattern.hatch
@@ -81,9 +84,7 @@ class MeshReader(Reader):
 
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:
         if cursor is None:
-            self._start()
-            for note in self.notes:
-                warn(note)
+            self.start(warn)
         pattern = Pattern(contour=Beam()) if "hatch" in self.lacks else self.hints.pattern
         for layer in range(cursor or 0, len(self.tops)):
             ((area, walls),), _ = self.sections.sliced(layer)

@@ -18,6 +18,7 @@ from gflux.scan.sequence import LazySequence
 from gflux.solver.segments import Segments
 
 Stack = list[tuple[int, int]]  # a layer's file and lit layer in that file, for each beam's file
+FileRows = list[Moves | None]  # for each file of a stack; None for a mesh, which needs no disk
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class ScanLayers(LazySequence[Layer]):
     stacks: list[Stack]
     first_layer: int
     settings: Settings
-    _warned: set[str] = field(default_factory=set)
+    warned: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.stacks)
@@ -45,23 +46,33 @@ class ScanLayers(LazySequence[Layer]):
         unset = [key for key in ("power", "sigma") if key in found and not given.sets(key)]
         return replace(given, **{key: found[key] for key in unset})
 
-    def _warn_once(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
+    def warn_once(self, message: str) -> None:
+        if message not in self.warned:
+            self.warned.add(message)
             warn(f"{self.files[0].name}: {message}")
 
-    def moves(self, index: int) -> Moves:
-        """A layer's rows, hatched and with every parameter that the settings give."""
-        parts, beams, number = [], 0.0, self.first_layer + index
+    def file_rows(self, index: int) -> FileRows:
+        """A layer's rows as they stand in each of its files. Only this reads the disk."""
+        rows = []
         for source, layer in self.stacks[index]:
             file = self.files[source]
-            moves, fallback = file.moves(layer), self.fallback_for(file)
+            rows.append(None if file.mesh else file.moves(layer))
             if len(self.files) > MAX_BEAMS:  # A file for each layer: together they are too large.
                 file.forget()
+        return rows
+
+    def moves(self, index: int, rows: FileRows | None = None) -> Moves:
+        """A layer's rows, hatched and with every parameter that the settings give."""
+        parts, beams, number = [], 0.0, self.first_layer + index
+        rows = rows or self.file_rows(index)
+        for (source, layer), stated in zip(self.stacks[index], rows, strict=True):
+            file = self.files[source]
+            moves = file.moves(layer) if stated is None else stated
+            fallback = self.fallback_for(file)
             if file.mesh is None:
                 pattern = self.settings.hints.pattern
                 with naming(file.name):
-                    moves = patterned(moves, pattern, number, fallback, self._warn_once)
+                    moves = patterned(moves, pattern, number, fallback, self.warn_once)
             moves = completed(moves, fallback, self.settings.override)
             parts.append(replace(moves, beam=moves.beam + beams) if beams else moves)
             beams += moves.beam.max() + 1
@@ -103,7 +114,11 @@ class ScanLayers(LazySequence[Layer]):
         return max(layer_time - end, 0.0)
 
     def _make(self, index: int) -> Layer:
-        segments = timed(self.moves(index), self.settings.jump_speed, self.settings.turn_time)
+        return self.layer(index, self.file_rows(index))
+
+    def layer(self, index: int, rows: FileRows) -> Layer:
+        """From its `file_rows`, wherever those were read."""
+        segments = timed(self.moves(index, rows), self.settings.jump_speed, self.settings.turn_time)
         end, wait = float(segments.end.max(initial=0.0)), self.wait_after(index, segments)
         period = end if math.isnan(wait) else end + wait
         if abs(period - self.settings.layer_time) < 1e-14 * period:

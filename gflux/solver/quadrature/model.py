@@ -48,11 +48,17 @@ class Survey:
         # Ends come first among equal times, so rows that follow each other do not add up.
         order = np.argsort(np.concatenate([lit.end, lit.start]), kind="stable")
         power = np.cumsum(np.concatenate([-lit.power, lit.power])[order]).max()
+        energy = float(np.sum(lit.power * lit.duration))
+        sigma = float(finest(self.shape, lit.sigma.min()))
+        return self.joined(Survey(energy, float(power), sigma, float(lit.depths().min())))
+
+    def joined(self, later: "Survey") -> "Survey":
+        """With the layers of another survey, of the same beam's shape."""
         return Survey(
-            self.energy + float(np.sum(lit.power * lit.duration)),
-            max(self.power, float(power)),
-            min(self.sigma, float(finest(self.shape, lit.sigma.min()))),
-            min(self.depth_sigma, float(lit.depths().min())),
+            self.energy + later.energy,
+            max(self.power, later.power),
+            min(self.sigma, later.sigma),
+            min(self.depth_sigma, later.depth_sigma),
             self.shape,
         )
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from gflux.pipeline.execute.watcher import current_watcher
 from gflux.pipeline.execute.workers import Job, Threads, Workers
+from gflux.pipeline.layers.source import ROW_BYTES
 from gflux.pipeline.plan.overview import Overview
-from gflux.pipeline.plan.physics import SEGMENT_BYTES
 from gflux.scan.scan import Layer
 from gflux.solver.segments import Segments
 from gflux.tuning.optimize.layers.ground import Ground, PartGround
@@ -60,7 +60,7 @@ class Batches:
         self._show(len(journal))
         while (done := len(journal)) < count:
             pace = _Pace(*journal.pace or ())
-            weight = 4 * self._tuned.nbytes + 8 * SEGMENT_BYTES * self._overview.lit_count[done]
+            weight = 4 * self._tuned.nbytes + 5 * ROW_BYTES * self._overview.lit_count[done]
             size = max(min(pace.size, count - done, int(_MOST_BYTES / (weight + 1))), 1)
             name = f"layers {first + done} to {first + done + size - 1}"
             work = partial(self._batch, range(done, done + size), pace)

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -78,10 +78,8 @@ def tune(case: Case, folder: Path | None, placement: Placement) -> Tuned:
 def _overview(case: Case, goals: Optimize) -> Overview:
     """With the solver's error bounds widened to all that tuning may make of each layer."""
     scan = case.read_scan()
-    survey = Survey(shape=scan.absorption.shape)
 
-    def admit(_index: int, layer: Layer, _start: float) -> None:
-        nonlocal survey
+    def admit(_scan: Scan, _index: int, layer: Layer) -> Survey:
         check_suits(case, goals, layer.segments)
         lit = layer.segments.lit()
         values, low, high = parameter_bounds(lit, goals)
@@ -91,10 +89,11 @@ def _overview(case: Case, goals: Optimize) -> Overview:
         )
         if scan.keyhole:  # less power, or another speed, changes the cavity
             strongest = replace(strongest, power=high[:, POWER], depth_sigma=None)
-        energy = survey.energy + float(strongest.power @ high[:, DURATION])
-        survey = replace(survey.add(strongest), energy=energy)
+        energy = float(strongest.power @ high[:, DURATION])
+        return replace(Survey(shape=scan.absorption.shape).add(strongest), energy=energy)
 
-    overview = Overview(scan, admit)
+    overview = Overview(scan, Threads(1), admit)
+    survey = reduce(Survey.joined, overview.measured)
     bounds = {name: getattr(survey, name) for name in ("energy", "power", "sigma", "depth_sigma")}
     overview.survey = replace(overview.survey, **bounds)
     return overview

@@ -14,7 +14,7 @@ from cases import command, contents, wait_until_under_way, write_case
 
 import gflux
 from gflux.cli.main import main
-from gflux.pipeline.plan import overview
+from gflux.pipeline.layers import source
 from gflux.pipeline.store import claim
 from gflux.pipeline.store.files import Folder
 from gflux.pipeline.store.status import read_status
@@ -140,7 +140,7 @@ def test_a_chunk_that_goes_missing_on_the_way_keeps_the_store_from_completing(
 def test_a_scan_that_changes_during_the_run_stops_it(tmp_path, store, monkeypatch):
     case = gflux.load_case(write_case(tmp_path, "", "0,0,2,0,0\n0,0,2,0,1", scan="recoat_time = 1"))
     layers = list(case.read_scan())
-    monkeypatch.setattr(overview, "_KEPT_SEGMENTS", 0)
+    monkeypatch.setattr(source, "_KEPT_ROWS", 0)
     take = claim.Claim.take
     monkeypatch.setattr(claim.Claim, "take", lambda self: (layers.reverse(), take(self)))
     with pytest.raises(gflux.RunError, match="changed during the run"):

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gflux.pipeline.layers.state import Substrate
 from gflux.pipeline.plan.overview import Overview
 from gflux.pipeline.plan.part import PartPlan
-from gflux.pipeline.tasks.heats import young_past
 from gflux.solver.background import Background
 from gflux.solver.evaluate.frames import point_temperatures
 from gflux.solver.history.past import Past, summarise
@@ -74,13 +74,13 @@ class PartGround:
 
     @classmethod
     def first(cls, plan: PartPlan, model: Model) -> "PartGround":
-        site = plan.site()
+        site = plan.bare_plate().part
         return cls(plan, model, site, -1, plan.temperature)._spread(site, 0.0)
 
     def _spread(self, site: GrowingPart, period: float) -> "PartGround":
         index, interlayer = self.index + 1, site.interlayer()[1]
-        for section, thickness in self.plan.slabs(index):
-            site.spread(section, thickness)
+        for slab in self.plan.slabs(index):
+            site.spread(slab.section, slab.thickness)
         return replace(self, site=site, index=index, interlayer=interlayer, period=period)
 
     @property
@@ -93,7 +93,9 @@ class PartGround:
 
     def footing(self) -> Footing:
         bed = self.site.bed()
-        return Footing(young_past(bed, self.model), Background.constant(bed.temperature), bed)
+        return Footing(
+            Substrate(bed=bed).exact_past(self.model), Background.constant(bed.temperature), bed
+        )
 
     def after(self, absorbed: Segments, period: float, is_final: bool = False) -> "PartGround":
         """A `period` that `is_final` has its wait already."""

@@ -29,7 +29,7 @@ class Waits:
     @classmethod
     def under(cls, cap: float, plan: PartPlan) -> "Waits":
         """With the first layer spread; `cap` is in K."""
-        finer = replace(plan.setting, resolution=plan.setting.resolution / 2)
+        finer = replace(plan.model, resolution=plan.model.resolution / 2)
         grid, rise = plan.grid(finer), cap - plan.temperature
         if math.prod(grid.shape[1:]) > _TWIN_COLUMNS:
             return cls((1 - _MARGIN) * rise, None)
@@ -52,7 +52,7 @@ class Waits:
     def _spread(self, plan: PartPlan, index: int) -> "Waits":
         assert self.twin is not None
         for slab in plan.slabs(index):
-            self.twin.spread(*slab)
+            self.twin.spread(slab.section, slab.thickness)
         return self
 
 

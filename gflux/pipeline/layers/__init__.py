@@ -1,0 +1,1 @@
+"""Layers by their index, and the one chain that hands heat from each to the next."""
