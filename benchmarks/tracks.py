@@ -13,7 +13,7 @@ from gflux.tuning.layout import aligned
 from gflux.tuning.tracks.measured import SIZES, read_tracks
 from gflux.tuning.tracks.model import TrackModel
 from gflux.view.plots import drawing
-from gflux.view.plots.calibration_plot import draw_agreement
+from gflux.view.plots.inputs.calibration_plot import draw_agreement
 
 
 def compare(alloy: str, path: str) -> dict[str, np.ndarray]:

@@ -70,8 +70,8 @@ def _draw(found: Calibration, path: Path) -> None:
     matplotlib.use("Agg")
     from matplotlib import pyplot
 
-    from gflux.view.plots.calibration_plot import plot_calibration
     from gflux.view.plots.drawing import save
+    from gflux.view.plots.inputs.calibration_plot import plot_calibration
 
     figure: Any = plot_calibration(found).figure
     save(figure, path)

@@ -14,7 +14,7 @@ import numpy as np
 from gflux.pipeline.store.arrays import compress, decompress
 from gflux.pipeline.verdict.samples import Samples
 from gflux.solver.pool.criteria import UNSTABLE_KEYHOLE_NUMBER
-from gflux.solver.segments import Floats, Segments
+from gflux.solver.segments import Floats
 
 # The width of each histogram's bins, in K and m.
 _STEPS = {"preheat": 0.5, "depth": 1e-7, "between": 1e-7, "keyhole_depth": 1e-7}
@@ -62,8 +62,8 @@ class Census:
         self.layers: dict[int, Tally] = {}
         self._histograms = np.zeros((len(_STEPS), _BINS), np.int64)
 
-    def add(self, layer: int, samples: Samples, path: Segments) -> None:
-        """Count some or all of the samples of a layer, whose whole lit path is `path`."""
+    def add(self, layer: int, samples: Samples) -> None:
+        """Count some or all of a layer's samples."""
         is_judged = samples.is_judged
         is_sound = samples.is_sound
         flags = {
@@ -82,7 +82,8 @@ class Census:
             "keyhole_depth": samples.track[is_sound & samples.is_keyhole],
         }
         known = {name: values[np.isfinite(values)] for name, values in columns.items()}
-        tally = path_tally(path) | {f"{name}_count": int(f.sum()) for name, f in flags.items()}
+        tally = dict(samples.path.tally)
+        tally |= {f"{name}_count": int(chosen.sum()) for name, chosen in flags.items()}
         for name, values in known.items():
             tally |= _statistics(name, values)
         tally["sample_count"] = len(is_judged)
@@ -143,16 +144,6 @@ class Census:
         """The layers that have any of an entry, the one with the most first."""
         known = {layer: self.layers[layer].get(name, 0) for layer in sorted(self.layers)}
         return sorted(filter(known.get, known), key=lambda layer: -known[layer])
-
-
-def path_tally(path: Segments) -> Tally:
-    """A lit path's bounds (m), when it ends (s), and the machine's energy (J)."""
-    if not len(path):
-        return {}
-    tally = {"end": float(path.end.max()), "energy": float(np.sum(path.power * path.duration))}
-    for axis, ends in (("x", (path.x0, path.x1)), ("y", (path.y0, path.y1))):
-        tally |= {f"{axis}_min": float(np.min(ends)), f"{axis}_max": float(np.max(ends))}
-    return tally
 
 
 def _statistics(name: str, values: Floats) -> Tally:

@@ -17,7 +17,6 @@ from gflux.solver.segments import Flags
 
 SPOTS = 10  # of each kind that are ranked
 SPOT_DISTANCE = 0.5e-3  # m; hot spots nearer than this to a hotter one are part of it
-CELLS = (1000, 1000)
 
 
 class Spot(NamedTuple):
@@ -201,6 +200,6 @@ def examine(
         present.remove(FRAME_PEAK)
     if not present:
         return Findings(layer, plain_figures(results, layer, limits))
-    examination = _Examination(results, layer, limits, mosaic or Mosaic(results, CELLS))
+    examination = _Examination(results, layer, limits, mosaic or Mosaic(results))
     examination.run(present)
     return examination.found

@@ -9,6 +9,8 @@ import numpy as np
 from gflux.pipeline.verdict.results import Results, blocks
 from gflux.solver.segments import Floats
 
+CELLS = (1000, 1000)
+
 _TILE = 1024  # points a side that are read at once
 _FLATTEST = 25.0  # a picture that is wider than this times its height is stretched
 
@@ -74,7 +76,7 @@ class Mosaic:
     def __init__(
         self,
         results: Results,
-        most: tuple[float, float],
+        most: tuple[float, float] = CELLS,
         x: slice | None = None,
         y: slice | None = None,
     ) -> None:

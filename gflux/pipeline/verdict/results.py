@@ -23,9 +23,9 @@ from gflux.pipeline.store.ledger import CENSUS
 from gflux.pipeline.store.status import read_status
 from gflux.pipeline.store.store import FORMAT
 from gflux.pipeline.store.variables import LONG_CHUNK, VARIABLES
-from gflux.pipeline.verdict.census import Census, Tally, path_tally
+from gflux.pipeline.verdict.census import Census, Tally
 from gflux.pipeline.verdict.opening import Column, attributes_of, columns_of, open_store
-from gflux.pipeline.verdict.samples import SAMPLED, Samples, keyhole_numbers
+from gflux.pipeline.verdict.samples import SAMPLED, JudgedPath, Samples, keyhole_numbers, path_tally
 from gflux.solver.segments import Flags, Floats, Segments
 from gflux.units import to_si
 
@@ -247,9 +247,9 @@ class Results:
             for name in SAMPLED
             if name in self
         }
-        segment = self.sample_segments(layer)[part]
         wanted = thickness or self.thickness_of(layer)
-        return Samples.of(values, segment, self.path(layer), self.keyhole_numbers(layer), wanted)
+        path = JudgedPath.of(self.path(layer), self.keyhole_numbers(layer), wanted)
+        return Samples(values, self.sample_segments(layer)[part], path)
 
     def keyhole_numbers(self, layer: int) -> Floats:
         """Of the layer's lit segments."""

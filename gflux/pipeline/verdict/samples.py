@@ -17,59 +17,60 @@ _SPREAD_OUT = 1.5  # times the layer's finest spot: a pass this wide that melts 
 
 
 @dataclass(frozen=True, eq=False)
+class JudgedPath:
+    """What judging a layer's samples needs to know of its lit segments.
+
+    `wanted` is the depth (m) to melt through; NaN if that is not known.
+    """
+
+    is_stub: Flags
+    is_wide: Flags
+    keyhole_number: Floats
+    wanted: float
+    tally: dict[str, float]
+
+    @classmethod
+    def of(cls, path: Segments, keyhole_number: Floats, wanted: float) -> "JudgedPath":
+        is_wide = path.sigma > _SPREAD_OUT * path.sigma.min()
+        return cls(_stubs(path), is_wide, keyhole_number, wanted, path_tally(path))
+
+    def is_shallow(self, depth: Floats) -> Flags:
+        return depth < self.wanted if self.wanted > 0 else depth <= 0
+
+
 class Samples:
     """Some of one layer's, as stored: in SI units, and NaN where not yet computed.
 
-    `wanted` is the depth to melt through; NaN if that is not known. `is_judged` leaves out what is
-    not computed, the passes that only preheat, and the stubs that melt too little.
+    `values` are those of `SAMPLED`, and `segment` is each sample's row of the `path`. `is_judged`
+    leaves out what is not computed, the passes that only preheat, and stubs that melt too little.
     """
 
-    preheat: Floats
-    track: Floats
-    between: Floats
-    through: Flags
-    keyhole_number: Floats
-    is_judged: Flags
-    wanted: float
-
-    @classmethod
-    def of(
-        cls,
-        values: Mapping[str, Floats],
-        segment: np.ndarray,
-        path: Segments,
-        keyhole_numbers: Floats,
-        wanted: float,
-    ) -> "Samples":
-        """`values` are those of `SAMPLED`, and `segment` is each sample's row of the lit `path`."""
-        preheat, track, between = (values[name].astype(float) for name in SAMPLED[:3])
-        through = values.get("melts_through", np.zeros(len(track))) == 1
-        only_heats = (track == 0) & (path.sigma[segment] > _SPREAD_OUT * path.sigma.min())
-        is_shallow_stub = _stubs(path)[segment] & _is_shallow(np.fmin(track, between), wanted)
-        is_judged = np.isfinite(track) & ~only_heats & ~is_shallow_stub
-        return cls(preheat, track, between, through, keyhole_numbers[segment], is_judged, wanted)
-
-    @property
-    def is_sound(self) -> Flags:
-        """Judged, and in solid metal: where the pool reaches the powder, depths are estimates."""
-        return self.is_judged & ~self.through
-
-    @property
-    def is_keyhole(self) -> Flags:
-        return self.is_judged & (self.keyhole_number > KEYHOLE_NUMBER)
-
-    @property
-    def least(self) -> Floats:
-        """The lesser of the two depths."""
-        return np.fmin(self.track, self.between)
+    def __init__(self, values: Mapping[str, Floats], segment: np.ndarray, path: JudgedPath) -> None:
+        self.path = path
+        self.preheat, self.track, self.between = (values[n].astype(float) for n in SAMPLED[:3])
+        self.least = np.fmin(self.track, self.between)
+        self.through = values.get("melts_through", np.zeros(len(segment))) == 1
+        self.keyhole_number = path.keyhole_number[segment]
+        only_heats = path.is_wide[segment] & (self.track == 0)
+        is_shallow_stub = path.is_stub[segment] & path.is_shallow(self.least)
+        self.is_judged = np.isfinite(self.track) & ~only_heats & ~is_shallow_stub
+        # Where the pool reaches the powder, depths are only estimates.
+        self.is_sound = self.is_judged & ~self.through
+        self.is_keyhole = self.is_judged & (self.keyhole_number > KEYHOLE_NUMBER)
 
     def lacks_fusion(self, depth: Floats) -> Flags:
         """Going by `depth`, which is `track`, `between` or `least`."""
-        return self.is_sound & _is_shallow(depth, self.wanted)
+        return self.is_sound & self.path.is_shallow(depth)
 
 
-def _is_shallow(depth: Floats, wanted: float) -> Flags:
-    return depth < wanted if wanted > 0 else depth <= 0
+def path_tally(path: Segments) -> dict[str, float]:
+    """A lit path's bounds (m), when it ends (s), and the machine's energy (J)."""
+    if not len(path):
+        return {}
+    tally = {"end": float(path.end.max()), "energy": float(np.sum(path.power * path.duration))}
+    for axis, ends in (("x", (path.x0, path.x1)), ("y", (path.y0, path.y1))):
+        tally |= {f"{axis}_min": float(np.min(ends)), f"{axis}_max": float(np.max(ends))}
+    return tally
 
 
 def _stubs(path: Segments) -> Flags:

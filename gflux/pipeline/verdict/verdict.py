@@ -102,7 +102,7 @@ class Verdict:
             return results.census
         census = Census()
         for layer in progress(self._layers_of("track_depth")):
-            census.add(layer, results.samples(layer, self.limits.thickness), results.path(layer))
+            census.add(layer, results.samples(layer, self.limits.thickness))
         return census
 
     @cached_property

@@ -12,7 +12,7 @@ from gflux.pipeline.verdict.findings import examine
 from gflux.pipeline.verdict.limits import Limits
 from gflux.pipeline.verdict.mosaic import Mosaic, Picture, shape_of
 from gflux.pipeline.verdict.results import Results, Span, StoreLike, Value
-from gflux.solver.segments import Box, Segments
+from gflux.solver.segments import Segments
 from gflux.units import to_si
 from gflux.view.data.frames import frame_at
 from gflux.view.data.quantities import (
@@ -107,57 +107,57 @@ class View:
         self, name: str, picture: Picture, limits: Range, path: Segments, with_path: bool | None
     ) -> Key:
         """Returns the marks that need a key."""
-        quantity, liquidus = shown_as(name, picture), self.results.liquidus
-        ceiling = quantity.ceiling(self.results)
-        norm = drawing.scale_for(picture.values * quantity.scale, quantity, limits, ceiling)
+        quantity = shown_as(name, picture)
         if self.is_line:
             self.draw_line(picture, quantity)
             if limits is not None:
+                norm = drawing.scale_for(
+                    picture.values, quantity, limits, quantity.ceiling(self.results)
+                )
                 self.ax.set_ylim(norm.vmin, norm.vmax)
             return {}
-        key = draw_picture(self.ax, picture, quantity, norm, self.results)
+        key = draw_picture(self.ax, picture, quantity, limits, self.results)
         draw_path(self.ax, path, with_path)
-        if quantity.unit == "K" and draw_liquidus(self.ax, picture, liquidus):
+        if quantity.unit == "K" and draw_liquidus(self.ax, picture, self.results.liquidus):
             key["liquidus"] = {"color": drawing.LIQUIDUS}
         return key
 
-
-class _Sheet:
-    """A window on one layer's samples, and the axes that it is drawn in."""
-
-    def __init__(self, results: Results, layer: int, ax: Axes | None, spans: dict[str, Span]):
-        self._results, self._layer, width = results, layer, track_width(results)
-        whole = extent(results, width)
-        across, up = self._ends("x", spans["x"], whole[:2]), self._ends("y", spans["y"], whole[2:])
-        bounds: Box = (*across, *up)
-        self.ax = drawing.axes_for(ax, shape_of(bounds))
-        cell = max(np.ptp(across), np.ptp(up)) / drawing.pixels(self.ax)[0]
-        self._raster = Raster(bounds, max(cell, width / 20), width)
-
-    def _ends(self, axis: str, span: Span, whole: tuple[float, float]) -> tuple[float, float]:
-        if span is None:
-            return whole
-        given = span if isinstance(span, tuple | list) else [span]
-        ends = sorted(to_si(end, "length", axis) for end in given)
-        if len(ends) != 2 or ends[0] == ends[1]:
-            raise InputError(f"{axis}: samples have no profile, so give the two ends of a range")
-        if ends[1] <= whole[0] or ends[0] >= whole[1]:
-            raise InputError(
-                f"{self._results.where}: that range of {axis} is off the part, which spans "
-                f"{whole[0] * MM:.4g} to {whole[1] * MM:.4g} mm (a bare number is in m)"
-            )
-        return max(ends[0], whole[0]), min(ends[1], whole[1])
-
-    def draw(self, name: str, thickness: float | None, limits: Range, path: bool | None) -> Axes:
-        results, layer, quantity = self._results, self._layer, SAMPLES[name]
-        picture = self._raster.pictures(read_pieces(results, layer, thickness), [name])[name]
-        ceiling = quantity.ceiling(results)
-        norm = drawing.scale_for(picture.values * quantity.scale, quantity, limits, ceiling)
-        drawing.add_key(self.ax, draw_picture(self.ax, picture, quantity, norm, results))
-        self.ax.images[0].set_interpolation("nearest")
-        draw_path(self.ax, results.path(layer), bool(path))
-        drawing.set_title(self.ax, results.name + drawing.describe_layer(results, layer))
+    def label(self, picture: Picture, key: Key, layer: int, words: str) -> Axes:
+        """With the part's outline, the key, and a title that ends in `words`."""
+        drawing.add_key(self.ax, key | self.draw_outline(layer))
+        drawing.set_title(self.ax, self.results.name + words)
+        if np.isnan(picture.values).all():
+            note = "nothing melted here" if self.results.is_complete else "no values yet"
+            self.ax.text(0.5, 0.5, note, transform=self.ax.transAxes, ha="center", va="center")
         return self.ax
+
+
+def _sample_range(
+    results: Results, axis: str, span: Span, whole: tuple[float, float]
+) -> tuple[float, float]:
+    if span is None:
+        return whole
+    given = span if isinstance(span, tuple | list) else [span]
+    ends = sorted(to_si(end, "length", axis) for end in given)
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise InputError(f"{axis}: samples have no profile, so give the two ends of a range")
+    if ends[1] <= whole[0] or ends[0] >= whole[1]:
+        raise InputError(
+            f"{results.where}: that range of {axis} is off the part, which spans "
+            f"{whole[0] * MM:.4g} to {whole[1] * MM:.4g} mm (a bare number is in m)"
+        )
+    return max(ends[0], whole[0]), min(ends[1], whole[1])
+
+
+def _sample_raster(results: Results, ax: Axes | None, x: Span, y: Span) -> tuple[Raster, Axes]:
+    """A window on a layer's samples, and the axes that it is drawn in."""
+    width = track_width(results)
+    whole = extent(results, width)
+    across = _sample_range(results, "x", x, whole[:2])
+    up = _sample_range(results, "y", y, whole[2:])
+    ax = drawing.axes_for(ax, shape_of((*across, *up)))
+    cell = max(np.ptp(across), np.ptp(up)) / drawing.pixels(ax)[0]
+    return Raster((*across, *up), max(cell, width / 20), width), ax
 
 
 def plot_map(
@@ -187,20 +187,22 @@ def plot_map(
     is_flat = name in ("melt_depth", "interlayer_temperature", *SAMPLES)
     if is_flat and z is not None:
         raise InputError(f"z: {name} has one value for each x and y, so leave z out")
+    where = drawing.describe_layer(results, layer)
     if name in SAMPLES:
-        sheet = _Sheet(results, layer, ax, {"x": x, "y": y})
-        return sheet.draw(name, wanted.thickness, limits, path)
+        raster, ax = _sample_raster(results, ax, x, y)
+        picture = raster.pictures(read_pieces(results, layer, wanted.thickness), [name])[name]
+        drawing.add_key(ax, draw_picture(ax, picture, SAMPLES[name], limits, results))
+        ax.images[0].set_interpolation("nearest")
+        draw_path(ax, results.path(layer), bool(path))
+        drawing.set_title(ax, results.name + where)
+        return ax
     view = View(results, ax, x, y, z)
     if name == "melt_depth":
         picture = examine(results, layer, wanted, view.mosaic, [name]).pictures[name]
     else:
         picture = view.read(name, layer)
     key = view.draw(name, picture, limits, results.path(layer), path)
-    drawing.add_key(view.ax, key | view.draw_outline(layer))
-    where = drawing.describe_layer(results, layer) + ("" if is_flat else view.depth_words())
-    drawing.set_title(view.ax, results.name + where)
-    _say_if_blank(view, picture)
-    return view.ax
+    return view.label(picture, key, layer, where + ("" if is_flat else view.depth_words()))
 
 
 def plot_frame(
@@ -226,10 +228,7 @@ def plot_frame(
     view = View(results, ax, x, y, z)
     picture, done = view.read("temperature", frame), _until(results.path(layer), now)
     key = view.draw("temperature", picture, limits, done, path)
-    drawing.add_key(view.ax, key | view.draw_outline(layer))
-    drawing.set_title(view.ax, results.name + words + view.depth_words())
-    _say_if_blank(view, picture)
-    return view.ax
+    return view.label(picture, key, layer, words + view.depth_words())
 
 
 def _until(path: Segments, time: float) -> Segments:
@@ -237,9 +236,3 @@ def _until(path: Segments, time: float) -> Segments:
     share = np.minimum((time - begun.start) / np.maximum(begun.duration, 1e-300), 1)
     x1, y1 = begun.x0 + share * (begun.x1 - begun.x0), begun.y0 + share * (begun.y1 - begun.y0)
     return replace(begun, x1=x1, y1=y1)
-
-
-def _say_if_blank(view: View, picture: Picture) -> None:
-    if np.isnan(picture.values).all():
-        words = "nothing melted here" if view.results.is_complete else "no values yet"
-        view.ax.text(0.5, 0.5, words, transform=view.ax.transAxes, ha="center", va="center")

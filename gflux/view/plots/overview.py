@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from matplotlib.figure import Figure
 
@@ -40,7 +40,7 @@ def plot_overview(store: StoreLike, *, layer: int | None = None) -> Figure:
         return _sampled_layer(results, results.choose_layer("track_depth", layer))
     if not names:
         results.need("probe_temperature" if results.case["probes"] else "peak_temperature")
-        return _figure_of(plot_probes(results, layer=layer))
+        return cast(Figure, plot_probes(results, layer=layer).figure)
     layer = results.choose_layer("melt_depth" if "melt_depth" in names else names[0], layer)
     names = [name for name in names if layer in results.layers_of(name)]
     maps: list[Panel] = [partial(plot_map, results, name, layer=layer) for name in names]
@@ -48,8 +48,8 @@ def plot_overview(store: StoreLike, *, layer: int | None = None) -> Figure:
         maps.append(partial(plot_frame, results, layer=layer))
     charts = _charts(results, layer)
     if len(maps) + len(charts) == 1:
-        return _figure_of(maps[0]())
-    shape = shape_of(Mosaic(results, (1, 1)).bounds)
+        return cast(Figure, maps[0]().figure)
+    shape = shape_of(Mosaic(results).bounds)
     if min(len(results.axes["x"]), len(results.axes["y"])) == 1:
         maps, charts = [], maps + charts
     columns = 2 if maps and shape > 0.55 else 1
@@ -115,11 +115,6 @@ def _telling_trends(results: Results) -> list[str]:
         trends = [trend for trend in trends if trend != "peak"]
     has_part = "interlayer_max" in results
     return list(dict.fromkeys([trends[0], *["interlayer"] * has_part, *trends]))[:2]
-
-
-def _figure_of(ax: Any) -> Figure:
-    figure: Figure = ax.figure
-    return figure
 
 
 def _charts(results: Results, layer: int) -> list[Panel]:

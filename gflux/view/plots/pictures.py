@@ -15,15 +15,17 @@ from gflux.pipeline.verdict.mosaic import Picture, shape_of
 from gflux.pipeline.verdict.results import Results
 from gflux.solver.segments import Segments
 from gflux.solver.spacing import hatch_spacing
-from gflux.view.data.quantities import BOILING, MM, UM, Quantity
+from gflux.view.data.quantities import BOILING, MM, Quantity
 from gflux.view.plots.drawing import (
     FLAT,
     LIQUIDUS,
     Key,
+    Range,
     colour_bar,
     colour_of,
     colours_for,
     marks,
+    scale_for,
     swatch,
 )
 
@@ -39,10 +41,6 @@ class Frame:
 
 
 SURFACE = Frame()
-
-
-def depth_frame(across: str) -> Frame:
-    return Frame(across, "z", UM, "µm")
 
 
 def lay_out(ax: Axes, bounds: tuple[float, float, float, float], frame: Frame = SURFACE) -> None:
@@ -65,20 +63,23 @@ def draw_picture(
     ax: Axes,
     picture: Picture,
     quantity: Quantity,
-    norm: Normalize,
+    limits: Range | Normalize,
     results: Results,
     frame: Frame = SURFACE,
 ) -> Key:
     """The picture with its colour bar, on which a temperature's liquidus is marked."""
     liquidus, ceiling = results.liquidus, quantity.ceiling(results)
-    (left, _, bottom, _), (rows, columns) = picture.bounds, picture.values.shape
+    values = picture.values * quantity.scale
+    norm = limits if isinstance(limits, Normalize) else scale_for(values, quantity, limits, ceiling)
+    left, _, bottom, _ = picture.bounds
+    rows, columns = picture.values.shape
     right, top = left + columns * picture.cell[0], bottom + rows * picture.cell[1]
     extent = left * MM, right * MM, bottom * frame.scale, top * frame.scale
     marked = marks(picture.values, picture.flagged, quantity, ceiling)
     is_flagged = bool(marked.keys() - {BOILING})
     is_smooth = quantity.kind in ("temperature", "length") and picture.points == 1
     image = ax.imshow(
-        picture.values * quantity.scale,
+        values,
         cmap=colours_for(quantity, norm, ceiling),
         norm=norm,
         origin="lower",

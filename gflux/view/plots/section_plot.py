@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gflux.errors import InputError
-from gflux.pipeline.verdict.findings import CELLS
-from gflux.pipeline.verdict.mosaic import Mosaic, Picture, shape_of
+from gflux.pipeline.verdict.mosaic import CELLS, Mosaic, Picture, shape_of
 from gflux.pipeline.verdict.results import (
     BLOCK,
     FRAME_PEAK,
@@ -24,7 +23,7 @@ from gflux.view.data.quantities import MM, SAMPLES, UM
 from gflux.view.plots import drawing
 from gflux.view.plots.drawing import Range
 from gflux.view.plots.field_plots import map_named, moment, shown_as
-from gflux.view.plots.pictures import depth_frame, draw_liquidus, draw_outline, draw_picture
+from gflux.view.plots.pictures import Frame, draw_liquidus, draw_outline, draw_picture
 
 _LONGEST = 12  # depths of the grid that a cut spans unless its ends are given
 _COLUMNS = 1000
@@ -68,12 +67,8 @@ def plot_section(
     cut = _Cut(results, name, at, {"x": x, "y": y}, tracks)
     picture = cut.read(name, at)
     quantity = shown_as(name, picture)
-    norm = drawing.scale_for(
-        picture.values * quantity.scale, quantity, limits, quantity.ceiling(results)
-    )
     ax = drawing.axes_for(ax, shape_of(picture.bounds))
-    frame = depth_frame(cut.along)
-    key = draw_picture(ax, picture, quantity, norm, results, frame)
+    key = draw_picture(ax, picture, quantity, limits, results, Frame(cut.along, "z", UM, "µm"))
     if "in_powder" in results and layer in results.layers:
         powder = cut.read("in_powder", layer)
         key |= draw_outline(ax, replace(powder, values=1.0 - powder.values), UM)

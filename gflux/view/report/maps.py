@@ -12,7 +12,7 @@ import shapely
 from contourpy import contour_generator
 from matplotlib import colormaps
 
-from gflux.pipeline.verdict.findings import CELLS, Findings
+from gflux.pipeline.verdict.findings import Findings
 from gflux.pipeline.verdict.mosaic import Mosaic, Picture
 from gflux.pipeline.verdict.results import FRAME_PEAK, Results
 from gflux.view.data.quantities import MM, QUANTITIES, SAMPLES
@@ -91,7 +91,7 @@ class Packer:
             picture = found.pictures.get(name)
             if picture is None and name != FRAME_PEAK:
                 read = partial(self._results.plane, name, found.layer, -1)
-                picture = Mosaic(self._results, CELLS).of(read)
+                picture = Mosaic(self._results).of(read)
             if picture is not None and np.isfinite(picture.values).any():
                 packed[name] = fitted(_capped(picture, name, self._results), name, room - _OVERHEAD)
                 self._budget -= len(packed[name]["data"]) + _OVERHEAD
@@ -128,7 +128,7 @@ def outline(results: Results, layer: int) -> list[list[float]]:
     """The part's edge on the grid's top, as polylines x, y, x, y, … in mm, if there is room."""
     if "in_powder" not in results:
         return []
-    solid = Mosaic(results, CELLS).of(lambda y, x: 1.0 * results.solid(layer, -1, y, x))
+    solid = Mosaic(results).of(lambda y, x: 1.0 * results.solid(layer, -1, y, x))
     if min(solid.values.shape) < 2:
         return []
     lines = contour_generator(*solid.centres(), solid.values).lines(0.5)

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gflux.pipeline.verdict.findings import CELLS
 from gflux.pipeline.verdict.mosaic import Mosaic
 from gflux.pipeline.verdict.results import FRAME_PEAK, Results
 from gflux.solver.segments import Flags
@@ -59,7 +58,7 @@ class Overlap(Results):
             if kind == "track_depth" and self._has_same_samples(layer):
                 is_shared = bool(self.computed_samples(layer).any())
             elif kind == "layer" and self._has_same_grid(layer):
-                tiles = Mosaic(own, CELLS).tiles()
+                tiles = Mosaic(own).tiles()
                 is_shared = any(
                     (
                         _computed_points(own, layer, y, x) & _computed_points(other, layer, y, x)
@@ -138,7 +137,7 @@ def _is_finished(results: Results, kind: str, layer: int) -> bool:
     if kind == "track_depth":
         return bool(results.computed_samples(layer).all())
     if kind == "layer":
-        tiles = Mosaic(results, CELLS).tiles()
+        tiles = Mosaic(results).tiles()
         return all(_computed_points(results, layer, y, x).all() for y, x, _ in tiles)
     # A chunk is written whole, so one point of each tells.
     steps = results.variable("temperature").encoding.get("chunks") or (1,) * 4

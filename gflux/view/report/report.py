@@ -102,7 +102,7 @@ def _store(reading: Reading) -> dict[str, Any]:
     """`bounds` are those of the grid and of the path."""
     bounds = {}
     if "x" in reading.results:
-        bounds["grid"] = [end * MM for end in Mosaic(reading.results, (1, 1)).bounds]
+        bounds["grid"] = [end * MM for end in Mosaic(reading.results).bounds]
     tables = reading.maps.hot_table(), reading.maps.unfused_table()
     spots = [row.goal | {"rank": row.cells[0]} for table in tables for row in table.rows]
     found = {"bounds": bounds, "maps": reading.pictures, "spots": spots, "places": []}
