@@ -39,6 +39,8 @@ from gflux.pipeline.tasks.coordinates import write_coordinates
 from gflux.pipeline.tasks.feed import Feed
 from gflux.pipeline.tasks.tasks import Outcome
 from gflux.pipeline.tasks.trial import Stopwatch, estimate
+from gflux.pipeline.verdict.closing import save_census
+from gflux.pipeline.verdict.verdict import Verdict
 from gflux.version import RESUMABLE_SINCE, __version__
 
 _MOST_BATCHES = 20
@@ -108,6 +110,7 @@ class Run:
         result = summary.Summary(
             str(self._store.files),
             self._store.attributes(),
+            summary.figure_rows(Verdict.of(self._store.files)),
             progress["bytes"],
             progress["total"],
             self._tasks_run,
@@ -275,6 +278,9 @@ class Run:
         if self._case.maps and self._case.maps.events:
             arrays += join_events(self._store, ledger.totals.events, plan.sizes["layer"])
         found = summary.closing_attributes(plan, ledger.totals)
+        if "sample" in plan.blocks:
+            census = save_census(self._store.files, ledger.each_record(), plan.blocks["sample"])
+            found |= summary.sample_attributes(plan, census)
         self._store.complete(attributes | found, arrays, ledger)
         _warn_of(plan, found)
 

@@ -1,6 +1,5 @@
 """What a run found: as the store's attributes, and in words."""
 
-import json
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,8 @@ from gflux.pipeline.store.ledger import Totals
 from gflux.pipeline.store.store import FORMAT
 from gflux.pipeline.store.variables import RESULTS
 from gflux.pipeline.tasks.trial import Cost
+from gflux.pipeline.verdict.census import Census
+from gflux.pipeline.verdict.verdict import Verdict
 from gflux.version import __version__
 
 _START = 1.5  # s, to import the libraries and load the compiled kernels
@@ -39,15 +40,20 @@ def opening_attributes(plan: Plan, case_json: str, fingerprint: str) -> dict[str
 def closing_attributes(plan: Plan, totals: Totals) -> dict[str, Any]:
     hottest = zip(_HOTTEST, totals.hottest or (), strict=False)
     found = {f"hottest_{name}": value for name, value in hottest if value is not None}
-    found |= {f"highest_{name}": value for name, value in totals.highest.items()}
     sums = totals.sums
     found |= {name: sums[name] / sums["reductions"] for name in _AVERAGED}
-    if "melts_through" in sums:
-        found["samples_melted_through"] = sums["melts_through"]
     if "melt_depth" in plan.arrays:
         found["deepest_melt"] = totals.deepest
         found["points_still_molten"] = sums["still_molten"]
     return found
+
+
+def sample_attributes(plan: Plan, census: Census) -> dict[str, float]:
+    found = {
+        "highest_preheat": census.total("preheat_max"),
+        "highest_track_depth": census.total("stored_depth_max"),
+    }
+    return found | ({"samples_melted_through": census.total("through_count")} if plan.part else {})
 
 
 def _table(rows: dict[str, str]) -> str:
@@ -68,11 +74,29 @@ def _kelvin(temperature: float, attributes: dict[str, Any]) -> str:
     return f"above boiling ({boiling:g} K)" if temperature > boiling else f"{temperature:.1f} K"
 
 
-def _preheat(attributes: dict[str, Any]) -> str:
-    highest = attributes["highest_preheat"]
-    liquidus = json.loads(attributes["case"])["material"]["liquidus"]
-    words = boiling_words(highest, attributes.get("boiling"), liquidus)
-    return f"{words} in places" if words else f"{highest:.1f} K at most"
+def figure_rows(verdict: Verdict) -> dict[str, str]:
+    """The figures that need no map to be read, in words."""
+    results = verdict.results
+
+    def at_most(temperature: float) -> str:
+        words = boiling_words(temperature, results.boiling, results.liquidus)
+        return f"{words} in places" if words else f"{temperature:.1f} K at most"
+
+    rows = {}
+    if verdict.has_samples:
+        rows["preheat"] = f"{at_most(verdict.max_preheat)}, ahead of the beam"
+        rows["tracks"] = (
+            f"melt {verdict.mean_depth * 1e6:.1f} µm deep on average, "
+            f"and up to {verdict.max_depth * 1e6:.1f} µm"
+        )
+        defects = {"lacks fusion": verdict.lack_of_fusion, "melts through": verdict.melts_through}
+        if found := [f"{100 * v:.3g} % of the path {w}" for w, v in defects.items() if v > 0]:
+            rows["defects"] = "; ".join(found)
+    if "interlayer_max" in results:
+        rows["part"] = f"{at_most(verdict.max_interlayer_temperature)}, between layers"
+    if verdict.build_time > 0:
+        rows["build"] = f"{verdict.build_time:.6g} s, until the beam is off"
+    return rows
 
 
 def describe_plan(plan: Plan, needs: Needs, cost: Cost, threads: int | None) -> str:
@@ -106,10 +130,11 @@ def describe_plan(plan: Plan, needs: Needs, cost: Cost, threads: int | None) -> 
 
 @dataclass(frozen=True)
 class Summary:
-    """A complete store: its `attributes`, its `size` in bytes, and this run's part in it."""
+    """A complete store: what it found, its `size` in bytes, and this run's part in it."""
 
     store: str
     attributes: dict[str, Any]
+    figure_rows: dict[str, str]
     size: int
     tasks: int
     tasks_run: int
@@ -126,11 +151,7 @@ class Summary:
         if "deepest_melt" in found:
             depth = found["deepest_melt"]
             rows["melt"] = f"up to {depth * 1e6:.1f} µm deep" if depth else "nothing melted"
-        if "highest_preheat" in found:
-            rows["preheat"] = f"{_preheat(found)}, ahead of the beam"
-            rows["tracks"] = f"melt up to {found['highest_track_depth'] * 1e6:.1f} µm deep"
-            if through := found.get("samples_melted_through"):
-                rows["tracks"] += f", and through to the powder at {_counted(through, 'sample')}"
+        rows |= self.figure_rows
         bound = sum(found.get(f"error_bound_{name}", 0) for name in ("pruning", "merging"))
         kept, pruned, merged, sources = (f"{math.ceil(found[name]):,}" for name in _AVERAGED)
         into = "one source" if sources == "1" else f"{sources} sources"

@@ -9,6 +9,8 @@ import xarray as xr
 from cases import contents
 
 from gflux.cli.main import main
+from gflux.pipeline.verdict.results import Results
+from gflux.pipeline.verdict.verdict import Verdict
 
 
 @pytest.fixture(autouse=True)
@@ -35,6 +37,8 @@ def test_an_unfinished_store_is_finished_and_keeps_what_it_had(capsys):
     old = xr.open_zarr("ledge.zarr").load()
     new = xr.open_zarr("unfinished.zarr").load()
     assert new.status == "complete"
+    assert Results("unfinished.zarr").census.total("sample_count") == new.sizes["sample"]
+    assert Verdict.of("unfinished.zarr").figures == pytest.approx(Verdict.of(new).figures, 1e-12)
     np.testing.assert_array_equal(new.track_depth[was_done], begun.track_depth[was_done])
     for name, values in old.variables.items():
         assert new[name].dims == values.dims

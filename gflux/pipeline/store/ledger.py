@@ -24,7 +24,7 @@ class Record:
     """What one task wrote and found.
 
     `hottest` is (K, x, y, z, layer, time or None). `sums` are added up over the run's tasks.
-    `events` is (layer, how many). Of each of `highest`, the run keeps the greatest.
+    `events` is (layer, how many). `census` is that of its samples, encoded.
     """
 
     task: int
@@ -33,7 +33,7 @@ class Record:
     deepest: float = 0.0
     sums: dict[str, int] = field(default_factory=dict)
     events: list[int] | None = None
-    highest: dict[str, float] = field(default_factory=dict)
+    census: str | None = None
 
 
 @dataclass
@@ -44,7 +44,6 @@ class Totals:
     deepest: float = 0.0
     sums: dict[str, int] = field(default_factory=dict)
     events: dict[int, list[int]] = field(default_factory=dict)
-    highest: dict[str, float] = field(default_factory=dict)
     _rank: tuple[float, int] = (-np.inf, 0)
 
     def add(self, record: Record) -> None:
@@ -53,8 +52,6 @@ class Totals:
         self.deepest = max(self.deepest, record.deepest)
         for name, count in record.sums.items():
             self.sums[name] = self.sums.get(name, 0) + count
-        for name, value in record.highest.items():
-            self.highest[name] = max(self.highest.get(name, value), value)
         if record.events:
             self.events[record.task] = record.events
 
@@ -125,8 +122,17 @@ class Ledger:
             elif key.rpartition("/")[2].startswith(".") and not key.startswith(f"{BOOKS}/claims"):
                 self._files.remove(key)
 
+    def each_record(self) -> Iterator[Record]:
+        """One for each task, though some were done twice."""
+        is_seen = np.zeros(self.total, bool)
+        for record in self._records():
+            if not is_seen[record.task]:
+                is_seen[record.task] = True
+                yield record
+
     def _records(self) -> Iterator[Record]:
         for key, _ in self._files.sizes(PAGES):
             with suppress(ValueError):  # cut off by a power loss: its tasks are done again
                 for entry in json.loads(self._files.read(key) or b""):
+                    entry.pop("highest", None)  # version 0.2 noted that in place of a census
                     yield Record(**entry)

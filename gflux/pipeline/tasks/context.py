@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from gflux.pipeline.execute.courier import Courier
 from gflux.pipeline.layers.state import Substrate
@@ -11,12 +14,14 @@ from gflux.pipeline.plan.plan import Plan
 from gflux.pipeline.plan.series import Sampler, Series
 from gflux.pipeline.plan.tiling import Tile
 from gflux.pipeline.store.arrays import Array
+from gflux.pipeline.verdict.samples import JudgedPath, keyhole_numbers
+from gflux.scan.scan import Layer, Scan
 from gflux.solver.background import Background
 from gflux.solver.grains import Nucleation
 from gflux.solver.history.heat import Heat
 from gflux.solver.part.layer.bed import UNTIL_FROZEN
 from gflux.solver.quadrature.model import Model
-from gflux.solver.segments import Floats, Segments
+from gflux.solver.segments import Floats
 
 _UNTIL_PEAKED = 10.0  # s after the last layer's beam, for maps
 
@@ -25,7 +30,7 @@ _UNTIL_PEAKED = 10.0  # s after the last layer's beam, for maps
 class HeatedLayer:
     """The layer `number` of the file, which starts at `start` s and lasts `until` s.
 
-    `samplers` give its samples along each time axis.
+    `samplers` give its samples along each time axis, and those on the `path` are judged by it.
     """
 
     number: int
@@ -33,6 +38,7 @@ class HeatedLayer:
     until: float
     heat: Heat
     samplers: Mapping[str, Sampler]
+    path: JudgedPath | None
 
     def __sizeof__(self) -> int:
         """Dask then runs a task where this is, unless another worker would idle."""
@@ -41,7 +47,10 @@ class HeatedLayer:
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """The part of a plan that workers need. `starts` and `periods` (s) are by layer's index."""
+    """The part of a plan that workers need.
+
+    `starts`, `periods` (s) and `wanted_depths` (m) are by layer's index.
+    """
 
     courier: Courier
     arrays: Mapping[str, Array]
@@ -53,7 +62,9 @@ class Context:
     first_layer: int
     starts: Floats
     periods: Floats
+    wanted_depths: Floats
     map_layers: range
+    material: Mapping[str, Any]
     liquidus: float | None
     wants_events: bool
     nucleation: Nucleation | None
@@ -72,7 +83,9 @@ class Context:
             plan.overview.scan.first_layer,
             plan.overview.start,
             plan.overview.period,
+            _wanted_depths(plan),
             plan.outputs.map_layers,
+            vars(case.material),
             case.material.liquidus,
             bool(case.maps and case.maps.events),
             case.material.nucleation,
@@ -82,7 +95,8 @@ class Context:
         assert self.axes is not None
         return self.axes.x[tile[2]], self.axes.y[tile[1]], self.axes.z[tile[0]]
 
-    def heated(self, index: int, absorbed: Segments, substrate: Substrate) -> HeatedLayer:
+    def heated(self, index: int, layer: Layer, scan: Scan, substrate: Substrate) -> HeatedLayer:
+        absorbed = scan.absorbed(layer)
         start = float(self.starts[index])
         until = math.inf if index == len(self.starts) - 1 else float(self.periods[index])
         samplers = {
@@ -99,4 +113,22 @@ class Context:
             count = int(self.series[axis].counts[index])
             needed.append(float(samplers[axis](slice(count - 1, count))[1][0]))
         heat = substrate.heat(absorbed, self.model, self.bulk.shifted(start), max(needed), until)
-        return HeatedLayer(self.first_layer + index, start, until, heat, samplers)
+        path = self._judged_path(index, layer, scan) if "sample" in samplers else None
+        return HeatedLayer(self.first_layer + index, start, until, heat, samplers, path)
+
+    def _judged_path(self, index: int, layer: Layer, scan: Scan) -> JudgedPath:
+        """From the path as it is stored, so that tasks count what a reader of the store would."""
+        lit = layer.segments.lit()
+        stored = replace(
+            lit, start=lit.start + self.starts[index], end=lit.end + self.starts[index]
+        )
+        numbers = keyhole_numbers(stored, scan.absorption.of_rows(lit).absorptivity, self.material)
+        return JudgedPath.of(stored, numbers, float(self.wanted_depths[index]))
+
+
+def _wanted_depths(plan: Plan) -> Floats:
+    """What `Results.thickness_of` will find: that of the nearest listed layer, or the case's."""
+    listed = plan.outputs.listed_layers
+    nearest = np.arange(len(plan.overview)).clip(listed[0], listed[-1])
+    steps = np.append(np.diff(plan.overview.z), np.nan)[np.maximum(nearest - 1, 0)]
+    return np.where(steps > 0, steps, plan.case.scan.layer_thickness or np.nan)

@@ -96,4 +96,4 @@ class Feed:
 def _heated(
     ref: LayerRef, context: Context, source: LayerSource, substrates: Archive
 ) -> HeatedLayer:
-    return context.heated(ref.index, source.absorbed(ref), substrates[ref.index])
+    return context.heated(ref.index, source.layer(ref), source.scan, substrates[ref.index])

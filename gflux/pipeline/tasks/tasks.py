@@ -12,15 +12,18 @@ from numpy.typing import NDArray
 from gflux.errors import InputError, RunError
 from gflux.pipeline.plan.tiling import Tile
 from gflux.pipeline.store.arrays import Array, compress
+from gflux.pipeline.store.files import Memory
 from gflux.pipeline.store.ledger import EVENTS, Record
 from gflux.pipeline.store.variables import EVENT_COLUMNS, POOL_SIZES
 from gflux.pipeline.tasks.context import Context, HeatedLayer
+from gflux.pipeline.verdict.census import Census
+from gflux.pipeline.verdict.opening import Column
+from gflux.pipeline.verdict.samples import Samples
 from gflux.solver.along.samples import PathSamples
 from gflux.solver.evaluate.frames import frames, point_temperatures
 from gflux.solver.grains import Nucleation
 from gflux.solver.history.heat import Heat
-from gflux.solver.part.geometry.shape import Shape
-from gflux.solver.segments import EVERYWHERE, Flags, Floats
+from gflux.solver.segments import EVERYWHERE, Floats
 
 Layers = Mapping[int, HeatedLayer]  # by their index
 
@@ -204,36 +207,38 @@ class AlongTask(SeriesTask):
     axis = "sample"
 
     def compute(self, context: Context, layers: Layers, outcome: Outcome) -> None:
-        from gflux.solver.along.columns import AlongValues, along_path
+        from gflux.solver.along.columns import along_path
 
         assert context.liquidus is not None
-        found, through = [], []
-        for layer, _, samples in self.parts(layers):
+        parts = [(layer, samples) for layer, _, samples in self.parts(layers)]
+        found = []
+        for layer, samples in parts:
             x, y = samples.with_surroundings()
             heat = outcome.near(layer.heat, x, y, 0.0, layer.until)
-            found.append(along_path(heat, samples, context.liquidus, layer.until))
+            values = along_path(heat, samples, context.liquidus, layer.until)._asdict()
             if heat.shape is not None:
-                through.append(_melts_through(heat.shape, samples, found[-1].track_depth))
-        values = AlongValues(*np.hstack(found))
-        for name, column in values._asdict().items():
-            outcome.put(context.arrays[name], [self.first], column)
-        if through:
-            is_through = np.concatenate(through)
-            outcome.put(context.arrays["melts_through"], [self.first], is_through.astype(float))
-            outcome.count(melts_through=is_through.sum())
-        outcome.record.highest = {
-            "preheat": float(values.preheat_temperature.max()),
-            "track_depth": float(values.track_depth.max()),
-        }
+                pools = samples.x, samples.y, samples.sigma, values["track_depth"]
+                values["melts_through"] = heat.shape.melts_through(*pools).astype(float)
+            found.append(values)
+        arrays = [context.arrays[name] for name in found[0]]
+        for array in arrays:
+            outcome.put(array, [self.first], np.concatenate([own[array.name] for own in found]))
+        outcome.record.census = self._census(parts, arrays, Memory(outcome.content)).encode()
 
-
-def _melts_through(shape: Shape, samples: PathSamples, depth: Floats) -> Flags:
-    """A contour runs on the very edge of a wall, so the solid just beside a sample counts too."""
-    is_through, aside = depth > 0, np.maximum(samples.sigma, shape.sections[0].pitch)
-    for dx, dy in ((0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)):
-        x, y = (samples.x + dx * aside)[is_through], (samples.y + dy * aside)[is_through]
-        is_through[is_through] = depth[is_through] >= shape.thickness(x, y, float(depth.max()))
-    return is_through
+    def _census(
+        self, parts: list[tuple[HeatedLayer, PathSamples]], arrays: list[Array], chunks: Memory
+    ) -> Census:
+        """Of the values as they are stored, so it reads them back from their `chunks`."""
+        columns = [Column(a.name, a.shape[0], a.chunks[0], a.dtype) for a in arrays]
+        census = Census()
+        first = self.first
+        for layer, samples in parts:
+            assert layer.path is not None
+            rows = slice(first, first + len(samples))
+            stored = {column.name: column.read(chunks, rows) for column in columns}
+            census.add(layer.number, Samples(stored, samples.row, layer.path))
+            first = rows.stop
+        return census
 
 
 def perform(

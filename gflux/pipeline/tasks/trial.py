@@ -178,7 +178,8 @@ class _Trial:
         _, onward = _timed(
             lambda: state.after(state.deposit(absorbed, step.period, model), step, model)
         )
-        work = partial(self._context.heated, index, absorbed, state.substrate())
+        layer = self._overview.layer(index)
+        work = partial(self._context.heated, index, layer, self._overview.scan, state.substrate())
         self._heated[index], seconds = _timed(work)
         self._seconds[index] = np.array([seconds, onward])
 

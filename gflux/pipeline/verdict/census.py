@@ -6,8 +6,10 @@ Counts and sums are whole numbers, so the result is the same in whatever order p
 import base64
 import json
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -98,7 +100,7 @@ class Census:
     def _merge(self, layer: int, tally: Tally) -> None:
         own = self.layers.setdefault(layer, {})
         for name, value in tally.items():
-            own[name] = _rule(name)((own[name], value)) if name in own else value
+            own[sys.intern(name)] = _rule(name)((own[name], value)) if name in own else value
 
     def encode(self) -> str:
         """As a few kB of text, with the bins that are not empty."""
@@ -159,6 +161,7 @@ def _highest(values: Floats) -> float:
     return float(np.fmax.reduce(values, initial=-np.inf))
 
 
+@cache
 def _rule(name: str) -> Callable[..., float]:
     if name.endswith(("_count", "_sum", "_squares")):
         return sum

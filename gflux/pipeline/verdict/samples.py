@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def along_strokes(path: Segments) -> tuple[Floats, Floats]:
 
 
 def keyhole_numbers(
-    path: Segments, absorptivity: Floats | float, material: Mapping[str, float]
+    path: Segments, absorptivity: Floats | float, material: Mapping[str, Any]
 ) -> Floats:
     """Of each lit segment, on a plate at the initial temperature; NaN without a liquidus."""
     rise = (material.get("liquidus") or 0) - material["initial_temperature"]

@@ -15,6 +15,7 @@ from gflux.pipeline.verdict.limits import Limits
 from gflux.pipeline.verdict.results import Results
 from gflux.pipeline.verdict.verdict import Verdict
 from gflux.view import write_report
+from gflux.view.data import sampled
 from gflux.view.report.path_answers import close_up as lines_for
 from gflux.view.report.reading import Reading
 
@@ -192,3 +193,25 @@ def test_powder_is_neither_hot_nor_unfused(close_up):
     maps["peak_temperature"] = maps.peak_temperature.where(~powder, 50_000)
     found = read(maps)
     assert found.maps.fusion().headline == "Nowhere" and found.verdict.maps.hot[0].value < 50_000
+
+
+def test_of_a_large_build_only_some_layers_are_read(ledge, samples, visit, tmp_path, monkeypatch):
+    whole = [answer.headline for answer in read(ledge).answers().values()]
+    monkeypatch.setattr(sampled, "MOST_SAMPLES", 1)
+    monkeypatch.setattr(sampled, "FEWEST_LAYERS", 4)
+    rows = []
+    column = Results.column
+
+    def noted(self, name, wanted):
+        rows.extend(range(wanted.start, wanted.stop) if name == "track_depth" else ())
+        return column(self, name, wanted)
+
+    monkeypatch.setattr(Results, "column", noted)
+    page = visit(write_report(ledge, tmp_path / "thinned.html"))
+    layers = set(samples.sample_layer.values[rows].tolist())
+    hottest = samples.sample_layer[samples.preheat_temperature.argmax("sample")]
+    assert len(layers) <= 4 and {0, int(hottest), 7} <= layers
+    assert f"come from {len(layers)} of its 8 layers" in page.inner_text(".notice")
+    assert page.locator(".headline").all_inner_texts() == whole
+    for z in (0.075, 0.125, 0.175, 0.225):  # the leg has no gap
+        assert " at x = 0.5" in seen_at(page, [0.5, 0, z])[0]
