@@ -138,11 +138,11 @@ class Array:
         return compress(chunk, self.codec)
 
     def held(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Values of a map as it holds them."""
+        """Values as it holds them."""
         values = values.astype(self.dtype)
         if self.digits:
             self.digits.round(values)
-        return values
+        return np.rint(values / self.quantum) * self.quantum if self.quantum else values
 
     def rounded(self, value: float) -> float:
         """A value as the array holds it."""

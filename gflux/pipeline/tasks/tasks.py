@@ -12,14 +12,11 @@ from numpy.typing import NDArray
 from gflux.errors import InputError, RunError
 from gflux.pipeline.plan.tiling import Tile
 from gflux.pipeline.store.arrays import Array, compress
-from gflux.pipeline.store.files import Memory
 from gflux.pipeline.store.ledger import EVENTS, Record
 from gflux.pipeline.store.variables import EVENT_COLUMNS, POOL_SIZES
 from gflux.pipeline.tasks.context import Context, HeatedLayer
 from gflux.pipeline.verdict.census import Census
-from gflux.pipeline.verdict.opening import Column
 from gflux.pipeline.verdict.samples import Samples
-from gflux.solver.along.samples import PathSamples
 from gflux.solver.evaluate.frames import frames, point_temperatures
 from gflux.solver.grains import Nucleation
 from gflux.solver.history.heat import Heat
@@ -210,9 +207,9 @@ class AlongTask(SeriesTask):
         from gflux.solver.along.columns import along_path
 
         assert context.liquidus is not None
-        parts = [(layer, samples) for layer, _, samples in self.parts(layers)]
         found = []
-        for layer, samples in parts:
+        census = Census()
+        for layer, _, samples in self.parts(layers):
             x, y = samples.with_surroundings()
             heat = outcome.near(layer.heat, x, y, 0.0, layer.until)
             values = along_path(heat, samples, context.liquidus, layer.until)._asdict()
@@ -220,25 +217,13 @@ class AlongTask(SeriesTask):
                 pools = samples.x, samples.y, samples.sigma, values["track_depth"]
                 values["melts_through"] = heat.shape.melts_through(*pools).astype(float)
             found.append(values)
-        arrays = [context.arrays[name] for name in found[0]]
-        for array in arrays:
-            outcome.put(array, [self.first], np.concatenate([own[array.name] for own in found]))
-        outcome.record.census = self._census(parts, arrays, Memory(outcome.content)).encode()
-
-    def _census(
-        self, parts: list[tuple[HeatedLayer, PathSamples]], arrays: list[Array], chunks: Memory
-    ) -> Census:
-        """Of the values as they are stored, so it reads them back from their `chunks`."""
-        columns = [Column(a.name, a.shape[0], a.chunks[0], a.dtype) for a in arrays]
-        census = Census()
-        first = self.first
-        for layer, samples in parts:
+            stored = {name: context.arrays[name].held(column) for name, column in values.items()}
             assert layer.path is not None
-            rows = slice(first, first + len(samples))
-            stored = {column.name: column.read(chunks, rows) for column in columns}
             census.add(layer.number, Samples(stored, samples.row, layer.path))
-            first = rows.stop
-        return census
+        for name in found[0]:
+            column = np.concatenate([values[name] for values in found])
+            outcome.put(context.arrays[name], [self.first], column)
+        outcome.record.census = census.encode()
 
 
 def perform(
