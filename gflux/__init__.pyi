@@ -9,7 +9,7 @@ from .pipeline.simulate import simulate as simulate
 from .scan.polygon import hatch as hatch
 from .scan.read import read_scan as read_scan
 from .scan.scan import Scan as Scan
-from .scan.write import write_scan as write_scan
+from .scan.writing.write import write_scan as write_scan
 from .tuning.optimize.optimize import optimize as optimize
 from .tuning.tracks.calibrate import calibrate as calibrate
 from .tuning.tracks.process_map import process_map as process_map

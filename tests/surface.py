@@ -53,13 +53,12 @@ def _flags(parser, command):
 
 def command_flags():
     """Each flag and positional argument: how many values, whether it is required, its choices."""
-    from gflux.cli.main import COMMANDS
+    from gflux.cli.main import COMMANDS, _parser
 
     flags = {}
     for name in COMMANDS:
-        parser = argparse.ArgumentParser()
-        import_module(f"gflux.cli.{name.replace('-', '_')}").add_arguments(parser)
-        flags |= _flags(parser, name)
+        commands = _parser(name)._subparsers._group_actions[0]
+        flags |= _flags(commands.choices[name], name)
     return flags
 
 

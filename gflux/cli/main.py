@@ -15,20 +15,24 @@ from gflux.cli import process
 from gflux.errors import InputError, RunError
 from gflux.version import __version__
 
+# Each command's module within gflux.cli, and what it does.
 COMMANDS = {
-    "init": "write a commented case file to start from",
-    "inspect": "show what a scan file holds",
-    "run": "simulate a case into a Zarr store",
-    "status": "show how far a store's run has come",
-    "plot": "draw a store, a scan file, order tables or a process map",
-    "report": "write a one-file HTML report of a store",
-    "export": "write a store as VTK, ExaCA or CSV files",
-    "optimize": "tune power, speed and spot size along a path",
-    "calibrate": "fit effective parameters to measured tracks",
-    "process-map": "tabulate a single track's pool over power, speed and spot size",
-    "convert": "write a scan file in another format",
-    "serve": "run cases on a schedule through Prefect",
-    "tables": "build or verify quadrature-order tables",
+    "init": ("cases.init", "write a commented case file to start from"),
+    "inspect": ("scans.inspect", "show what a scan file holds"),
+    "run": ("cases.run", "simulate a case into a Zarr store"),
+    "status": ("cases.status", "show how far a store's run has come"),
+    "plot": ("views.plot", "draw a store, a scan file, order tables or a process map"),
+    "report": ("views.report", "write a one-file HTML report of a store"),
+    "export": ("views.export", "write a store as VTK, ExaCA or CSV files"),
+    "optimize": ("tuning.optimize", "tune power, speed and spot size along a path"),
+    "calibrate": ("tuning.calibrate", "fit effective parameters to measured tracks"),
+    "process-map": (
+        "tuning.process_map",
+        "tabulate a single track's pool over power, speed and spot size",
+    ),
+    "convert": ("scans.convert", "write a scan file in another format"),
+    "serve": ("cases.serve", "run cases on a schedule through Prefect"),
+    "tables": ("solver.tables", "build or verify quadrature-order tables"),
 }
 
 
@@ -38,10 +42,10 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gflux {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name, (place, summary) in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == chosen:
-            module = import_module(f"gflux.cli.{name.replace('-', '_')}")
+            module = import_module(f"gflux.cli.{place}")
             module.add_arguments(command)
             command.set_defaults(run_command=module.run)
     return parser

@@ -17,7 +17,7 @@ from scan.sample_files import (
 import gflux
 from gflux import GfluxWarning, InputError
 from gflux.scan.file import open_scan
-from gflux.scan.parsing.cli import binary as cli_binary
+from gflux.scan.formats.cli import binary as cli_binary
 
 THREE = "$$HATCHES/1,3,0,0,1,0,0,1,1,1,0,2,1,2"
 

@@ -21,8 +21,8 @@ from scan.sample_files import (
 )
 
 import gflux
-from gflux.scan.formats import obp
-from gflux.scan.parsing.cli import binary as cli_binary
+from gflux.scan.formats.cli import binary as cli_binary
+from gflux.scan.formats.open_beam import obp
 from gflux.text import decoding
 
 TEXT = [name for name, content in SAMPLES.items() if isinstance(content, str)]

@@ -6,21 +6,13 @@ import re
 from pathlib import Path
 
 from gflux.errors import InputError
-from gflux.scan.formats import (
-    event_series,
-    gcode,
-    gflux_csv,
-    mesh,
-    mode_rows,
-    obp,
-    ovf,
-    recorded,
-    xypt,
-    xypt_hdf5,
-)
-from gflux.scan.formats.cli import CliReader
-from gflux.scan.formats.ilt import IltReader
-from gflux.scan.formats.obf import ObfReader
+from gflux.scan.formats import gflux_csv, mesh, mode_rows, ovf
+from gflux.scan.formats.cli.ilt import IltReader
+from gflux.scan.formats.cli.reader import CliReader
+from gflux.scan.formats.gcode import reader as gcode
+from gflux.scan.formats.open_beam import obp
+from gflux.scan.formats.open_beam.obf import ObfReader
+from gflux.scan.formats.sampled import event_series, recorded, xypt, xypt_hdf5
 from gflux.scan.formats.toolpath_3mf import ToolpathReader
 from gflux.scan.limits import naming
 from gflux.scan.meshes.files import model_3mf, obj, ply, stl

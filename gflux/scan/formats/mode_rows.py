@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gflux.errors import InputError
-from gflux.scan.formats import event_series
+from gflux.scan.formats.sampled import event_series
 from gflux.scan.moves import Moves
 from gflux.scan.parsing import beam_file
 from gflux.scan.parsing.reader import SCANNED_FLAT, Chunk, Piece, Reader, Warn, by_lit_height

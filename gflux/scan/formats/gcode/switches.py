@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gflux.errors import InputError
+from gflux.scan.formats.gcode.words import Words
 from gflux.scan.moves import Mask
-from gflux.scan.parsing.gcode.words import Words
 from gflux.solver.segments import Floats
 
 # The commands that an IPG laser is passed: its current in %, and emission on and off.

@@ -6,15 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gflux.scan.parsing.gcode import switches as gcode_switches
-from gflux.scan.parsing.gcode.program import START, Dialect, Program
-from gflux.scan.parsing.gcode.switches import Doubts
-from gflux.scan.parsing.gcode.words import Words, read_words, without_comments
-from gflux.scan.parsing.reader import (
-    Chunk,
-    Reader,
-    Warn,
-)
+from gflux.scan.formats.gcode import switches
+from gflux.scan.formats.gcode.program import START, Dialect, Program
+from gflux.scan.formats.gcode.words import Words, read_words, without_comments
+from gflux.scan.parsing.reader import Chunk, Reader, Warn
 from gflux.solver.segments import Floats
 from gflux.text.decoding import Passage, open_binary, passages
 from gflux.units import MILLIMETRE
@@ -45,7 +40,7 @@ def _dialect(blocks: Iterable[Passage], is_told: bool) -> Dialect:
     found, current = dict.fromkeys(_SIGNS, False), False
     for block in blocks:
         raw = block.text.upper()
-        current |= "SDC" in raw and bool(gcode_switches.CURRENT.search(re.sub(";.*", "", raw)))
+        current |= "SDC" in raw and bool(switches.CURRENT.search(re.sub(";.*", "", raw)))
         hinted = [key for key, (hint, _) in _SIGNS.items() if not found[key] and hint.search(raw)]
         text = without_comments(block.text) if hinted else ""
         found |= {key: bool(_SIGNS[key][1].search(text)) for key in hinted}
@@ -81,28 +76,28 @@ class GcodeReader(Reader):
         text = block.text
         gates = shares = np.full(text.count("\n") + 1, np.nan)
         if self.dialect.beam == "user":
-            text, gates = gcode_switches.take_switches(
-                text, self.hints.beam_on, self.hints.beam_off
-            )
+            text, gates = switches.take_switches(text, self.hints.beam_on, self.hints.beam_off)
         elif self.dialect.current:
             warn("M201 (SDC n) is read as n % of the power, so give the laser's full power")
-            text, gates = gcode_switches.take_switches(text, *gcode_switches.EMISSION)
-            text, shares = gcode_switches.take_currents(text)
+            text, gates = switches.take_switches(text, *switches.EMISSION)
+            text, shares = switches.take_currents(text)
         words = read_words(block._replace(text=text), self.name, warn)
         program = Program(words, block, self.name, state)
         return program, program.modal("gate", gates) * program.modal("share", shares)
 
-    def _watch(self, program: Program, letters: set[str], unknown: Doubts, likely: Doubts) -> None:
+    def _watch(
+        self, program: Program, letters: set[str], unknown: switches.Doubts, likely: switches.Doubts
+    ) -> None:
         (text, _, line), words, lit = program.block, program.words, program.lit
         known = {"M3": (3, 4, 5), "S": (5,)}.get(self.dialect.beam, ())
-        odd = gcode_switches.unexplained(words, known, letters - {"K"})
+        odd = switches.unexplained(words, known, letters - {"K"})
         unknown.see(line, text, lit, program.rapid, program.off, odd)
         if self.dialect.beam == "all":  # These count even across a rapid move.
-            odd = gcode_switches.likely_switches(words, text)
+            odd = switches.likely_switches(words, text)
             likely.see(line, text, lit, np.zeros_like(lit), program.off, odd)
 
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:
-        doubts = Doubts(self.name), Doubts(self.name)
+        doubts = switches.Doubts(self.name), switches.Doubts(self.name)
         with open_binary(self.path) as stream:
             if cursor is None:
                 self.dialect = _dialect(passages(stream, self.name), bool(self.hints.beam_on))

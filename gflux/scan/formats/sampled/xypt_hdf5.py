@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gflux.errors import InputError
+from gflux.scan.formats.sampled.samples import TICK, RecordedPath, Sampling, sampled_pieces
 from gflux.scan.limits import MAX_LAYERS, check_segments
 from gflux.scan.parsing.reader import Chunk, Reader, Warn
-from gflux.scan.parsing.samples import TICK, RecordedPath, Sampling, sampled_pieces
 from gflux.units import MILLIMETRE, Unit, parse_unit
 
 MAGIC = b"\x89HDF\r\n\x1a\n"

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gflux.errors import InputError
+from gflux.scan.formats.sampled.samples import Sampling, sampled_chunks, seems_to_look_back
 from gflux.scan.parsing.reader import Chunk, Reader, Warn
-from gflux.scan.parsing.samples import Sampling, sampled_chunks, seems_to_look_back
 from gflux.text.decoding import Passage, open_binary, passages
 from gflux.text.header import find_layout, names_columns
 from gflux.text.table import Column, Layout, Table

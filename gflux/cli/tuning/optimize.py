@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gflux.cli import launch
-from gflux.cli.convert import advise_shape
+from gflux.cli.scans.convert import advise_shape
 from gflux.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     from gflux.case.load import load_case
     from gflux.pipeline.execute.placement import Placement
     from gflux.scan.layers.layers import ScanLayers
-    from gflux.scan.write import format_for, write_scan
+    from gflux.scan.writing.write import format_for, write_scan
     from gflux.tuning.optimize.goals import goals_of
     from gflux.tuning.optimize.layers.journal import remove_folder
     from gflux.tuning.optimize.optimize import tune
@@ -89,7 +89,7 @@ def _scratch_beside(path: Path) -> tempfile.TemporaryDirectory[str]:
 
 def _try_writing(case: Case, output: Path, format: str) -> Scan:
     """The case's scan. Refuses, before the work, an output that cannot hold it or is an input."""
-    from gflux.scan.write import write_scan
+    from gflux.scan.writing.write import write_scan
 
     inputs = [*case.scan.paths(), case.path, case.build.bulk_temperature]
     inputs += [case.part.shape] if case.part else []

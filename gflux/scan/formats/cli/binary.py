@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gflux.errors import InputError
+from gflux.scan.formats.cli.records import Header, layer_pieces
 from gflux.scan.limits import check_segments
 from gflux.scan.moves import along_points
-from gflux.scan.parsing.cli.records import Header, layer_pieces
 from gflux.scan.parsing.reader import Chunk, Piece, Warn, single_as_typed
 
 Words = NDArray[np.uint16]

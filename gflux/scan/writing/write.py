@@ -13,10 +13,11 @@ import numpy as np
 
 from gflux.errors import InputError
 from gflux.replacing import replace_file
-from gflux.scan.arrange import as_moves, in_one_list, in_tracks
 from gflux.scan.beam import timed
-from gflux.scan.formats import cli_writer, gflux_csv, mode_rows, obp
+from gflux.scan.formats import gflux_csv, mode_rows
+from gflux.scan.formats.cli import writer as cli_writer
 from gflux.scan.formats.detect import READERS, format_named
+from gflux.scan.formats.open_beam import obp
 from gflux.scan.layers.checks import check_layers
 from gflux.scan.layers.layers import ScanLayers
 from gflux.scan.parsing import beam_file
@@ -24,6 +25,7 @@ from gflux.scan.parsing.reader import Piece
 from gflux.scan.plausible import warn
 from gflux.scan.scan import Scan
 from gflux.scan.tally import Tally, tally
+from gflux.scan.writing.arrange import as_moves, in_one_list, in_tracks
 from gflux.text.decoding import PathLike
 
 # What each format must be given for every lit segment.

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gflux.errors import InputError
+from gflux.scan.formats.sampled.samples import Sampling, sampled_chunks, seems_to_look_back
 from gflux.scan.parsing.reader import Chunk, Reader, Warn
 from gflux.scan.parsing.rows import first_row, fixed_layout, stated_units, until_end
-from gflux.scan.parsing.samples import Sampling, sampled_chunks, seems_to_look_back
 from gflux.text.decoding import Passage, open_binary, passages
 from gflux.text.table import Layout, Table
 from gflux.units import MILLIMETRE, Unit

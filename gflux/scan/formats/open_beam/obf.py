@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from gflux.errors import InputError
-from gflux.scan.formats.obp import ObpReader, read_whole
+from gflux.scan.formats.open_beam.obp import ObpReader, read_whole
 from gflux.scan.limits import MAX_LAYERS, check_segments
 from gflux.scan.moves import Moves
 from gflux.scan.parsing.archive import Archive, open_archive

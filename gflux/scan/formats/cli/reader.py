@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from gflux.errors import InputError
+from gflux.scan.formats.cli.ascii import ascii_chunks, split_record, without_comments
+from gflux.scan.formats.cli.binary import binary_chunks
+from gflux.scan.formats.cli.records import Header
 from gflux.scan.limits import MAX_HEADER_BYTES, MAX_LAYERS
-from gflux.scan.parsing.cli.ascii import ascii_chunks, split_record, without_comments
-from gflux.scan.parsing.cli.binary import binary_chunks
-from gflux.scan.parsing.cli.records import Header
 from gflux.scan.parsing.reader import Chunk, Reader, Warn
 from gflux.text.decoding import detect_encoding, open_binary
 from gflux.units import Unit

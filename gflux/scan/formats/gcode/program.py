@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gflux.errors import InputError
+from gflux.scan.formats.gcode.words import Words
 from gflux.scan.moves import Mask, Moves
 from gflux.scan.parsing.curves import with_arcs
-from gflux.scan.parsing.gcode.words import Words
 from gflux.scan.parsing.reader import (
     SCANNED_FLAT,
     Piece,

@@ -7,8 +7,8 @@ from typing import BinaryIO
 
 import numpy as np
 
+from gflux.scan.formats.cli.records import DARK_MOVE
 from gflux.scan.moves import CLOSED_CONTOUR, FILL, NOTHING, Moves
-from gflux.scan.parsing.cli.records import DARK_MOVE
 from gflux.scan.parsing.reader import Piece
 from gflux.solver.segments import Floats
 

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from gflux.scan.read import open_layers
-    from gflux.scan.write import convert, format_for
+    from gflux.scan.writing.write import convert, format_for
 
     format = format_for(args.out, args.to)
     layers = open_layers(args.scan, scan_options.scan_keys(args))

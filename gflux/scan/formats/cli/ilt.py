@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from gflux.errors import InputError
-from gflux.scan.formats.cli import cli_chunks, read_header
+from gflux.scan.formats.cli.reader import cli_chunks, read_header
+from gflux.scan.formats.cli.records import Header
 from gflux.scan.parsing.archive import Archive, open_archive
-from gflux.scan.parsing.cli.records import Header
 from gflux.scan.parsing.reader import Chunk, Reader, Warn
 from gflux.text.decoding import decode_text
 from gflux.units import to_si

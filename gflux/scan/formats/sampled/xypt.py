@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from gflux.errors import InputError
-from gflux.scan.formats import recorded
+from gflux.scan.formats.sampled import recorded
+from gflux.scan.formats.sampled.samples import Sampling
 from gflux.scan.parsing.reader import Warn
 from gflux.scan.parsing.rows import first_row, fixed_layout, stated_units
-from gflux.scan.parsing.samples import Sampling
 from gflux.text.decoding import Passage
 from gflux.text.header import names_columns
 from gflux.units import MILLIMETRE

@@ -10,9 +10,9 @@ from typing import Any, BinaryIO, NamedTuple, NoReturn
 import numpy as np
 
 from gflux.errors import InputError
+from gflux.scan.formats.cli.records import DARK_MOVE, Header, layer_pieces
 from gflux.scan.limits import check_segments
 from gflux.scan.moves import Moves, along_points
-from gflux.scan.parsing.cli.records import DARK_MOVE, Header, layer_pieces
 from gflux.scan.parsing.reader import Chunk, Piece, Warn, carry_forward
 from gflux.solver.segments import Floats
 from gflux.text.decoding import Passage, passages

@@ -1,0 +1,1 @@
+"""The commands that start a case, run it and watch it."""

@@ -1,0 +1,1 @@
+"""The commands that prepare the solver: its order tables and its kernels."""

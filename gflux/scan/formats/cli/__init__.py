@@ -1,0 +1,1 @@
+"""The Common Layer Interface, alone or zipped as ILT."""

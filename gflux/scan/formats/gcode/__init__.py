@@ -1,0 +1,1 @@
+"""G-code: its words, what they do, and its reader."""

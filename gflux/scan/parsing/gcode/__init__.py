@@ -1,1 +1,0 @@
-"""G-code's words, and what they do."""

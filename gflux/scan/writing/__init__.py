@@ -1,0 +1,1 @@
+"""Writing a scan to a file."""
