@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Singles = NDArray[np.float32]
+Indices = NDArray[np.int64]
 
 Box = tuple[float, float, float, float]  # xmin, xmax, ymin, ymax in m
 EVERYWHERE = (-np.inf, np.inf, -np.inf, np.inf)

@@ -8,19 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from gflux.solver.along import search
-from gflux.solver.along.neighbours import Indices, RowFinder
+from gflux.solver.along.neighbours import RowFinder
 from gflux.solver.along.passes import Passes, first_passes, further_passes, melt_radius
 from gflux.solver.along.samples import PathSamples
-from gflux.solver.along.search import Melting, search_passes
+from gflux.solver.along.search import Melting, search_passes, surface_temperatures
 from gflux.solver.along.windows import Window, windows
 from gflux.solver.beam_shape import extent, is_round
 from gflux.solver.evaluate.frames import point_temperatures
 from gflux.solver.history.heat import Heat
 from gflux.solver.rows import DEPTH_SIGMA, SIGMA, gaps
-from gflux.solver.segments import Flags, Floats
+from gflux.solver.segments import Flags, Floats, Indices
 
 _SINGLE_TOLERANCE = 0.05  # K; a tighter preheat takes the sum in float64
 _FURTHEST = 3e-3  # m, or 10 σ if that is more: no pass further off is looked at
+_NEARLY_MOLTEN = 0.93  # of the rise that melts: after such a pass, further ones may matter
 _ROUNDS = 8  # of looking further off
 _RETRIES = 6  # of a melt that leaves its window, which is then three times as long and deep
 
@@ -37,16 +38,20 @@ def along_path(
     heat: Heat, samples: PathSamples, liquidus: float, until: float = math.inf, between: bool = True
 ) -> AlongValues:
     """The values at `samples` of a layer that lasts `until` s; `between` may be left NaN."""
-    count, size = len(samples), float(extent(heat.model.shape, samples.sigma.max(), 10))
-    furthest = max(_FURTHEST, size)
+    count = len(samples)
+    furthest = max(_FURTHEST, float(extent(heat.model.shape, samples.sigma.max(), 10)))
     box = (samples.x.min(), samples.x.max(), samples.y.min(), samples.y.max())
     finder = RowFinder(heat.rows[gaps(heat.rows, box) < 2 * furthest])
     halfway = finder.halfway_to_next(samples) if between else np.full((2, count), np.nan)
     beside = np.flatnonzero(~np.isnan(halfway[0]))
     places = np.hstack([[samples.x, samples.y], halfway[:, beside]])
-    base = float(heat.background.uniform(samples.time[0]))
-    depth_sigma = float(finder.rows[:, DEPTH_SIGMA].max())
-    melting = Melting(float(liquidus), base, float(until), float(-heat.walls[2, 0]), depth_sigma)
+    melting = Melting(
+        liquidus=float(liquidus),
+        base=float(heat.background.uniform(samples.time[0])),
+        until=float(until),
+        thickness=float(-heat.walls[2, 0]),
+        depth_sigma=float(finder.rows[:, DEPTH_SIGMA].max()),
+    )
     columns = _Columns(heat, melting, places, count)
     preheat = columns.measure(finder, samples, furthest)
     between_depth = np.full(count, np.nan)
@@ -62,68 +67,79 @@ class _Columns:
     """
 
     def __init__(self, heat: Heat, melting: Melting, places: Floats, tracks: int) -> None:
-        self._heat, self._melting, self._places, self._tracks = heat, melting, places, tracks
+        self._heat = heat
+        self._melting = melting
+        self._places = places
+        self._tracks = tracks
         self._rise = max(melting.liquidus - melting.base, 1.0)
         self._rule = heat.model.shape_rule(3 * self._rise)  # 1 % of a depth is 1 % of the rise
         self._usual_depth = 0.0
-        self.depth, self._reach = np.zeros((2, places.shape[1]))
+        self.depth = np.zeros(places.shape[1])  # m
+        self._reach = np.zeros(places.shape[1])  # m; how far off a pass may still matter
 
     def measure(self, finder: RowFinder, samples: PathSamples, furthest: float) -> Floats:
         """Find `depth`. Returns the samples' preheat, which shares the first round's windows."""
         radius = melt_radius(finder, self._heat.model.medium, 0.6 * self._rise)  # 0.4 is preheat
         self._usual_depth = float((radius + finder.rows[:, DEPTH_SIGMA]).max())
         shape = self._heat.model.shape
-        own = np.minimum(radius + extent(shape, finder.rows[:, SIGMA], 1.5), furthest)
-        passes, ahead = first_passes(finder, self._places, own, shape), Passes.ahead_of(samples)
+        row_reach = np.minimum(radius + extent(shape, finder.rows[:, SIGMA], 1.5), furthest)
+        passes = first_passes(finder, self._places, row_reach, shape)
+        ahead = Passes.ahead_of(samples)
         is_nearest = passes.nearest()
         passes = self._handed_over(passes, passes.only(is_nearest))
         passes.handover[is_nearest] = np.inf
-        made = self._windows(passes.joined(ahead), 1.0)
+        in_windows = self._windows(passes.joined(ahead), 1.0)
         # After the nearest passes, the rest need only fall short.
         for chosen in (is_nearest, ~is_nearest):
-            self._search(passes, np.append(chosen, np.zeros(len(samples), bool)), made)
-        preheat, searched = self._preheat(ahead, made, len(is_nearest)), np.zeros(len(self.depth))
+            self._search(passes, np.append(chosen, np.zeros(len(samples), bool)), in_windows)
+        preheat = self._preheat(ahead, in_windows, len(is_nearest))
+        searched = np.zeros(len(self.depth))
         for _ in range(_ROUNDS):
             reach = np.minimum(self._reach, furthest)
-            further = further_passes(finder, self._places, own, searched, reach, shape)
+            further = further_passes(finder, self._places, row_reach, searched, reach, shape)
             searched = reach
             if not len(further.column):
                 break
-            further, passes = self._handed_over(further, passes), passes.joined(further)
-            self._search(
-                further, np.ones(len(further.column), bool), self._windows(further, 1.0, made)
-            )
+            nearer = passes
+            passes = passes.joined(further)
+            further = self._handed_over(further, nearer)
+            is_chosen = np.ones(len(further.column), bool)
+            self._search(further, is_chosen, self._windows(further, 1.0, in_windows))
         return preheat
 
     def _handed_over(self, passes: Passes, nearer: Passes) -> Passes:
-        """A shaped beam's lobes follow each other too closely for that: each is searched."""
+        """`passes`, each to be searched only until the next of the `nearer` ones arrives.
+
+        A shaped beam's lobes follow each other too closely for that: each is searched in full.
+        """
         if not is_round(self._heat.model.shape):
             return passes
         following = passes.next_arrival(passes.joined(nearer))
         return passes._replace(handover=passes.next_arrival(nearer), following=following)
 
-    def _preheat(self, ahead: Passes, made: list[Window], first: int) -> Floats:
-        """`ahead` are the windows' members from `first` on."""
-        model, table = self._heat.model, self._table(ahead)
-        if model.tolerance < _SINGLE_TOLERANCE:
-            x, y = self._places[:, ahead.column]
+    def _preheat(self, ahead: Passes, in_windows: list[Window], first: int) -> Floats:
+        """The top's temperature (K) at the moments `ahead`: the windows' points from `first`."""
+        x, y = self._places[:, ahead.column]
+        if self._heat.model.tolerance < _SINGLE_TOLERANCE:
             return point_temperatures(self._heat, x, y, 0.0, ahead.time)
-        temperatures, table[:, search.KIND] = np.empty(len(table)), search.SURFACE
-        for window in made:
+        points = np.column_stack([x, y, ahead.time])
+        temperatures = np.empty(len(points))
+        for window in in_windows:
             own = window.members[window.members >= first] - first
-            found = window.do(model.rule, partial(search_passes, table[own], self._melting))
-            temperatures[own] = found[:, search.TEMPERATURE]
+            work = partial(surface_temperatures, points[own])
+            temperatures[own] = window.do(self._heat.model.rule, work)
         return temperatures
 
     def _table(self, passes: Passes) -> Floats:
         """As `search_passes` takes them."""
-        column, *facts = passes
-        kinds = column >= self._tracks
-        return np.column_stack([*self._places[:, column], *facts, self.depth[column], kinds])
+        column, *fields = passes
+        is_between = column >= self._tracks
+        return np.column_stack([*self._places[:, column], *fields, self.depth[column], is_between])
 
-    def _search(self, passes: Passes, chosen: Flags, made: list[Window]) -> None:
+    def _search(self, passes: Passes, chosen: Flags, in_windows: list[Window]) -> None:
+        """Deepen the columns by the chosen passes; again in larger windows where one is cut off."""
         chosen[: len(passes.time)] &= passes.handover > passes.time
-        cut_off = [self._deepen(w, passes, w.members[chosen[w.members]]) for w in made]
+        cut_off = [self._deepen(w, passes, w.members[chosen[w.members]]) for w in in_windows]
         for retry in range(1, _RETRIES + 1):
             passes = passes.only(np.concatenate([np.empty(0, int), *cut_off]))
             cut_off = [
@@ -133,8 +149,9 @@ class _Columns:
     def _windows(
         self, passes: Passes, stretch: float, known: Sequence[Window] = ()
     ) -> list[Window]:
-        """With room in time and depth for `stretch` times the usual melt."""
-        model, usual = self._heat.model, self._usual_depth
+        """Windows with room in time and depth for `stretch` times the passes' usual melt."""
+        model = self._heat.model
+        usual = self._usual_depth
         depth = min(stretch * max(3 * usual, 0.3 * model.old_width), self._melting.thickness)
         lag = 4 * passes.crossing + (usual**2 + passes.distance**2) / model.medium.diffusivity
         first = np.maximum(passes.time - passes.crossing, 0)
@@ -153,7 +170,7 @@ class _Columns:
         found = window.do(self._rule, partial(search_passes, self._table(passes), self._melting))
         np.maximum.at(self.depth, passes.column, found[:, search.DEPTH])
         # A pool is hardly wider than that; and after a pass that came near, the next may matter.
-        beyond = np.where(found[:, search.NEARNESS] > search.NEAR, 2.05 * passes.distance, 0)
+        beyond = np.where(found[:, search.NEARNESS] > _NEARLY_MOLTEN, 2.05 * passes.distance, 0)
         reach = np.maximum(1.2 * self.depth[passes.column], beyond)
         reach += extent(self._heat.model.shape, passes.sigma, 1.5)
         np.maximum.at(self._reach, passes.column, reach)

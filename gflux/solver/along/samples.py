@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gflux.solver.beam_shape import ROUND, BeamShape, extent
-from gflux.solver.segments import Floats, Segments
+from gflux.solver.numerics.ragged import pieces_of
+from gflux.solver.segments import Floats, Indices, Segments
 from gflux.solver.tracks import continues
 
 LEAD = 6.0  # σ ahead of the beam, where the preheat is taken
@@ -26,7 +26,7 @@ class PathSamples:
     dy: Floats
     sigma: Floats
     preheat_time: Floats
-    row: NDArray[np.intp]
+    row: Indices
 
     def __len__(self) -> int:
         return len(self.time)
@@ -46,16 +46,19 @@ class PathSamples:
         return x, y
 
 
-def _runs(lit: Segments, step: float) -> tuple[NDArray[np.intp], Floats, Floats]:
-    """The first row, the length and the number of samples of each line, spot or curve."""
+def _strokes(lit: Segments, step: float) -> tuple[Indices, Floats, Floats]:
+    """The first row, the length (m) and the number of samples of each line, spot or curve.
+
+    A curve is a chain of lines, each shorter than half a `step` (m), that continue each other.
+    """
     is_short = lit.length < step / 2
-    heads = np.flatnonzero(~(continues(lit) & is_short & np.roll(is_short, 1)))
-    lengths = np.add.reduceat(lit.length, heads)
-    return heads, lengths, np.maximum(np.ceil(lengths / step - 1e-9), 1)
+    firsts = np.flatnonzero(~(continues(lit) & is_short & np.roll(is_short, 1)))
+    lengths = np.add.reduceat(lit.length, firsts)
+    return firsts, lengths, np.maximum(np.ceil(lengths / step - 1e-9), 1)
 
 
 def sample_count(segments: Segments, step: float) -> int:
-    return int(_runs(segments.lit(), step)[2].sum())
+    return int(_strokes(segments.lit(), step)[2].sum())
 
 
 def path_samples(
@@ -67,17 +70,28 @@ def path_samples(
     from the front of the machine's `beam`.
     """
     lit = segments.lit()
-    heads, lengths, counts = _runs(lit, step)
-    run = np.repeat(np.arange(len(heads)), counts.astype(int))
-    into = (np.arange(len(run)) - (np.cumsum(counts) - counts)[run] + 0.5) * (lengths / counts)[run]
-    behind = np.cumsum(lit.length) - lit.length
-    row = np.searchsorted(behind, behind[heads][run] + into, "right") - 1
-    row = row.clip(heads[run], np.append(heads[1:], len(lit))[run] - 1)
-    on = lit[row]
-    per_length = np.divide(1, on.length, np.zeros(len(on)), where=on.length > 0)
-    share = (into - (behind[row] - behind[heads][run])) * per_length
-    dx, dy, time = on.x1 - on.x0, on.y1 - on.y0, on.start + share * on.duration
-    lead = extent(beam, on.sigma / spot_factor, LEAD) * on.duration * per_length
-    place = on.x0 + share * dx, on.y0 + share * dy, dx * per_length, dy * per_length
-    samples = PathSamples(time, *place, on.sigma, np.maximum(time - lead, 0.0), row)
+    firsts, lengths, counts = _strokes(lit, step)
+    stroke, number = pieces_of(counts)
+    into_stroke = (number + 0.5) * (lengths / counts)[stroke]
+    row_starts = np.cumsum(lit.length) - lit.length  # m along the whole path
+    stroke_starts = row_starts[firsts][stroke]
+    row = np.searchsorted(row_starts, stroke_starts + into_stroke, "right") - 1
+    row = row.clip(firsts[stroke], np.append(firsts[1:], len(lit))[stroke] - 1)
+    line = lit[row]
+    per_length = np.divide(1, line.length, np.zeros(len(line)), where=line.length > 0)
+    share = (into_stroke - (row_starts[row] - stroke_starts)) * per_length
+    dx = line.x1 - line.x0
+    dy = line.y1 - line.y0
+    time = line.start + share * line.duration
+    lead = extent(beam, line.sigma / spot_factor, LEAD) * line.duration * per_length
+    samples = PathSamples(
+        time=time,
+        x=line.x0 + share * dx,
+        y=line.y0 + share * dy,
+        dx=dx * per_length,
+        dy=dy * per_length,
+        sigma=line.sigma,
+        preheat_time=np.maximum(time - lead, 0.0),
+        row=row,
+    )
     return samples[np.argsort(time, kind="stable")]

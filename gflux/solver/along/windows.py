@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gflux.solver.background import PackedBackground, background_at
 from gflux.solver.evaluate.old_heat import OldHeat, as_series, nodes_for, old_at, old_rise
@@ -15,7 +14,7 @@ from gflux.solver.history.heat import Heat
 from gflux.solver.jit.compiled import subkernel
 from gflux.solver.numerics.nodes import chebyshev
 from gflux.solver.quadrature.model import QuadratureRule
-from gflux.solver.segments import Floats
+from gflux.solver.segments import Floats, Indices
 
 T = TypeVar("T")
 
@@ -37,23 +36,29 @@ class LocalHeat(NamedTuple):
 def temperature_at(
     heat: LocalHeat, x: float, y: float, z: float, time: float
 ) -> tuple[float, float]:
-    """In K, and its slope along z in K/m. The old heat must have been taken to this column."""
-    young, old = young_at(heat.young, x, y, z, time), old_at(heat.old, z, time)
+    """T = young + old + background (K) at a point (m) and a moment (s), and ∂T/∂z (K/m).
+
+    The old heat must have been taken to this column, by `to_line` and `to_column`.
+    """
+    young = young_at(heat.young, x, y, z, time)
+    old = old_at(heat.old, z, time)
     rest = background_at(heat.background, x, y, z, time)
     return young[0] + old[0] + rest[0], young[3] + old[3] + rest[3]
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The heat around the points numbered `members`, whose times ascend."""
+    """The heat around the points numbered `members`, in order of time; old before `cut` s."""
 
-    members: NDArray[np.intp]
+    members: Indices
     heat: Heat
     cut: float
     old: OldHeat
     background: PackedBackground
 
     def do(self, rule: QuadratureRule, work: Callable[[LocalHeat], T]) -> T:
+        """The result of `work`, a kernel, on this window's heat with the quadrature `rule`."""
+
         def with_all(young: YoungHeat) -> T:
             return work(LocalHeat(young, self.old, self.background))
 
@@ -69,7 +74,9 @@ def windows(
     `known` to do so are used again, for the points that they hold.
     """
     order = np.argsort(points[2], kind="stable")
-    ordered, is_left, found = points[:, order], np.ones(len(order), bool), []
+    ordered = points[:, order]
+    is_left = np.ones(len(order), bool)
+    found = []
     for window in known:
         (left, right), (front, back), _, span = window.old.ends
         during = slice(*np.searchsorted(ordered[2], span))
@@ -82,39 +89,39 @@ def windows(
 
 
 def _new_windows(
-    heat: Heat, points: Floats, order: NDArray[np.intp], floor: float, error: float
+    heat: Heat, points: Floats, order: Indices, floor: float, error: float
 ) -> Iterator[Window]:
-    slots = (points[2, order] - points[2, order[:1]]) // heat.model.horizon
+    """One for each horizon of time, cut in two in space until that no longer pays."""
+    horizon = heat.model.horizon
+    old_width = heat.model.old_width
+    spare = _SPARE * old_width
+    slots = (points[2, order] - points[2, order[:1]]) // horizon
     waiting = np.split(order, np.flatnonzero(np.diff(slots)) + 1)[::-1] if len(order) else []
     while waiting:
         members = waiting.pop()
         x, y, firsts, lasts = points[:, members]
-        spare = _SPARE * heat.model.old_width
-        ends = ([at.min() - spare, at.max() + spare] for at in (x, y))
-        axes = np.array(next(ends)), np.array(next(ends)), np.array([floor, 0.0])
-        sizes = [axis[1] - axis[0] for axis in axes[:2]]
-        nodes = nodes_for(heat, axes, error, heat.model.old_width)
+        x_ends = np.array([x.min() - spare, x.max() + spare])
+        y_ends = np.array([y.min() - spare, y.max() + spare])
+        nodes = nodes_for(heat, (x_ends, y_ends, np.array([floor, 0.0])), error, old_width)
         summed = len(nodes[0]) * len(nodes[1]) * (len(members) + 200)
-        widths = max(sizes) / heat.model.old_width
+        widths = max(np.ptp(x_ends), np.ptp(y_ends)) / old_width
         if widths > _WIDEST or (widths > 1 + 2 * _SPARE and summed > _NODES_SUMMED):
-            longer = int(sizes[1] > sizes[0])
-            is_low = (x, y)[longer] < axes[longer].mean()
+            is_low = y < y_ends.mean() if np.ptp(y_ends) > np.ptp(x_ends) else x < x_ends.mean()
             waiting += [members[is_low], members[~is_low]]
             continue
-        times = _moments(
-            float(firsts[0]),
-            float(lasts.max()) + 0.15 * heat.model.horizon,
-            heat.model.horizon,
-            error,
-        )
-        cut = float(times[0] - heat.model.horizon)
+        times = _moments(float(firsts[0]), float(lasts.max()) + 0.15 * horizon, horizon, error)
+        cut = float(times[0] - horizon)
         old = as_series(old_rise(heat, times, cut, nodes), times, nodes)
-        background = heat.background.packed_near((*axes[0], *axes[1]), times[0], times[-1])
+        background = heat.background.packed_near((*x_ends, *y_ends), times[0], times[-1])
         yield Window(members, heat, cut, old, background)
 
 
 def _moments(first: float, last: float, horizon: float, error: float) -> Floats:
-    """Chebyshev points in time. Old heat is singular when it is put in, a horizon before."""
+    """Chebyshev points in time (s) that hold old heat to the relative `error`.
+
+    Old heat is singular when it is put in, a `horizon` before `first`. So the error falls by the
+    factor exp(acosh(1 + 2 horizon / span)) with each point.
+    """
     span = max(last - first, 1e-3 * horizon)
     count = math.ceil(-math.log(error) / math.acosh(1 + 2 * horizon / span))
     return first + span * chebyshev(max(count, 3))

@@ -4,6 +4,7 @@ import numpy as np
 
 from gflux.solver.maps.block import Block
 from gflux.solver.maps.steps import Goal
+from gflux.solver.numerics.newton import step_to_liquidus
 from gflux.solver.quadrature.model import QuadratureRule
 from gflux.solver.segments import Floats
 
@@ -72,9 +73,9 @@ def _to_liquidus(block: Block, points: Floats, goal: Goal, rule: QuadratureRule)
         molten = temperature > goal.liquidus
         high[active[molten]], low[active[~molten]] = here[molten], here[~molten]
         rise = np.maximum(temperature - goal.base, 1e-9)
-        step = np.log((goal.liquidus - goal.base) / rise) * rise / np.maximum(slope, 1e-9)
+        step = step_to_liquidus(rise, goal.liquidus - goal.base, slope)
         # Toward the surface the slope vanishes, and a plain step would overshoot.
-        target = np.maximum(here + step, 2 * here - 2e-6)
+        target = np.maximum(here - step, 2 * here - 2e-6)
         inside = (low[active] <= target) & (target <= high[active])
         z[active] = np.where(inside, target, (low[active] + high[active]) / 2)
         active = active[np.abs(z[active] - here) > np.where(inside, _LAST_STEP, _LAST_STEP / 3)]

@@ -11,7 +11,7 @@ from gflux.solver.beam_shape import ROUND, BeamShape, rms_sigma
 from gflux.solver.segments import Floats, Segments, Singles
 
 _HOTTEST = 5000  # K of heat, beyond which the properties stay as they are
-_BUILD_HANDOVER_STEPS = 20
+_BUILD_HANDOVER_STEPS = 20  # of the build's cells
 _COURANT = 0.2  # diffusivity × step / cell²; sideways steps are stable up to 0.25
 
 
@@ -43,7 +43,11 @@ class PropertyCurves:
 
     @cached_property
     def _table(self) -> Singles:
-        """Shape (4, K of heat): the rise and the potential over that heat, and the two ratios."""
+        """The properties against the heat, in steps of 1 K: shape (4, _HOTTEST).
+
+        Cells hold their heat as h = ∫ (c(T) / c) dT, the rise (K) that it would give at the
+        constant capacity c. The rows are T / h, θ / h, λ(T) / λ and c(T) / c.
+        """
         rises = np.linspace(0, _HOTTEST, 2 * _HOTTEST + 1) / min(self.capacity.min(), 1)
         conductivity = np.interp(rises, self.rise, self.conductivity)
         capacity = np.interp(rises, self.rise, self.capacity)
@@ -56,11 +60,11 @@ class PropertyCurves:
         return table.astype(np.float32)
 
     def rise_at(self, heat: Singles) -> Singles:
-        """The rise (K) that holds the heat of `heat` K at the constant capacity."""
+        """The true rise (K) of cells that hold the heat h (K), in any shape."""
         return heat * self._table[0].take(heat.astype(np.intp), mode="clip")
 
     def held_at(self, heat: Singles) -> HeldProperties:
-        """At the heat of `heat` K at the constant capacity."""
+        """The properties of cells that hold the heat h (K), in any shape."""
         rise, potential, conductivity, capacity = self._table.take(
             heat.astype(np.intp), axis=1, mode="clip"
         )
@@ -96,16 +100,22 @@ class PartModel:
 
     @property
     def capacity(self) -> float:
-        """Of the solid, J/(m³ K)."""
+        """ρc = λ / κ of the solid, J/(m³ K)."""
         return self.conductivity / self.diffusivity
 
     @property
-    def likeness(self) -> float:
+    def conductivity_ratio(self) -> float:
         """From 0 for powder that does not conduct to 1 for one that conducts like the solid."""
         return min(self.powder_conductivity / self.conductivity, 1.0)
 
     @property
+    def ghost_share(self) -> float:
+        """How far a cell of powder beside solid is shown toward that solid's temperature."""
+        return 1 - self.conductivity_ratio
+
+    @property
     def powder_diffusivity(self) -> float:
+        """In m²/s. The powder holds `powder_fraction` of the solid's heat."""
         return self.powder_conductivity / (self.powder_fraction * self.capacity)
 
     @property
@@ -115,7 +125,7 @@ class PartModel:
 
     @property
     def margin(self) -> float:
-        """Cells around a window's doses."""
+        """Cells around a window's doses: as far as their heat spreads until it is handed over."""
         return 8.5 * math.sqrt(max(self.fineness, 0.8))
 
     def blurred(self, segments: Segments) -> Segments:
@@ -123,10 +133,11 @@ class PartModel:
         return replace(segments, sigma=rms_sigma(self.beam, segments.sigma))
 
     def coarser(self) -> "PartModel":
+        """With cells twice as wide, to estimate the error."""
         return replace(self, resolution=2 * self.resolution, fineness=self.fineness / 2)
 
     def step(self, cell: float) -> float:
-        """The time step (s) for cells of this width (m)."""
+        """The time step (s) for cells of this width (m): Δt = 0.2 cell² / κ."""
         return _COURANT * cell**2 / max(self.diffusivity, self.powder_diffusivity)
 
     def handover_age(self, cell: float) -> float:

@@ -18,17 +18,20 @@ class Overhang(NamedTuple):
 
 
 def overhang_of(section: Section, below: Section, cell: float) -> Overhang:
-    """Judged on cells of this width, m."""
+    """Of a layer's `section` over the one `below`, judged on cells of this width (m)."""
     from scipy import ndimage
 
     if not section.area or section.equals(below):
         return Overhang(0.0, [])
     grid = CellGrid.around(section.box, cell, 0.0, np.array([0.0, 1.0]))
-    upper, lower = section_share(section, grid), section_share(below, grid)
+    upper = section_share(section, grid)
+    lower = section_share(below, grid)
     pieces, count = ndimage.label(upper > _SPECK, np.ones((3, 3)))
-    x, y, islands = centres(grid.x), centres(grid.y), []
+    islands = []
     for piece in np.setdiff1d(np.arange(1, count + 1), pieces[lower > _SPECK]):
         rows, columns = np.nonzero(pieces == piece)
         middle = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
-        islands.append((float(x[columns[middle]]), float(y[rows[middle]])))
+        islands.append(
+            (float(centres(grid.x)[columns[middle]]), float(centres(grid.y)[rows[middle]]))
+        )
     return Overhang(float((upper - lower).clip(0).sum()) * cell**2, islands)

@@ -1,6 +1,7 @@
-"""Short time steps on a network: explicit sideways, implicit in depth.
+"""Short time steps of conduction through a network: explicit sideways, implicit in depth.
 
-Kernels see the cells flat: each plane is padded to whole lanes, with an empty one above and below.
+A *state* holds two rises (K) for each cell: its own, and that of its powder. Kernels see the cells
+flat: each plane is padded to whole lanes, with an empty plane above and one below.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from gflux.solver.jit.compiled import inlined_subkernel, kernel, subkernel
 from gflux.solver.jit.lanes import WIDTH, load, store, whole_lanes
 from gflux.solver.part.cells.deposit import Edges, deposit
-from gflux.solver.part.cells.doses import TIME
+from gflux.solver.part.cells.doses import COLUMNS, TIME
 from gflux.solver.part.cells.grid import CellGrid
 from gflux.solver.part.cells.network import (
     CAPACITY,
@@ -24,19 +25,21 @@ from gflux.solver.part.cells.network import (
     TO_X,
     TO_Y,
 )
-from gflux.solver.segments import Flags, Floats, Singles
+from gflux.solver.segments import Flags, Floats, Indices, Singles
 
 SPLIT = 2  # short steps in a whole one
-NO_DOSES = np.empty((0, 7))
 
 _BLURRED = 1.0  # steps' worth of spreading that doses, cells and interpolation add together
 _FLOOR = 1e-12  # K in each step; keeps numbers from becoming denormal, which is slow
-
-Indices = NDArray[np.int64]
+_NO_DOSES = np.empty((0, COLUMNS))
+_NO_CELLS = np.empty(0, np.int64)
 
 
 class Schedule(NamedTuple):
-    """Steps, each `step` s long or short. A dose comes before the first step that is due later."""
+    """Time steps, each `step` s long or, if it `is_short`, 1 / SPLIT of that.
+
+    A dose is put in before the first step that is `due` (s) later than the dose.
+    """
 
     step: float
     due: Floats
@@ -45,14 +48,19 @@ class Schedule(NamedTuple):
     doses: Floats
 
     @classmethod
-    def even(cls, seconds: float, count: int, doses: Floats = NO_DOSES) -> "Schedule":
-        due, never = seconds / count * np.arange(1.0, count + 1), np.zeros(count, bool)
+    def even(cls, seconds: float, count: int, doses: Floats = _NO_DOSES) -> "Schedule":
+        """`count` whole steps, of which none is recorded."""
+        due = seconds / count * np.arange(1.0, count + 1)
         due[-1] = np.inf
+        never = np.zeros(count, bool)
         return cls(seconds / count, due, never, never, doses)
 
 
-class Gift(NamedTuple):
-    """Rises (K) to add after a step: a block of the state, from the top at a row and a column."""
+class Injection(NamedTuple):
+    """Heat that is added after a step, as `rises` (K; 1 or 2, depth, y, x).
+
+    They are a block of the state that starts at the top, in a row and a column.
+    """
 
     step: int
     row: int
@@ -61,133 +69,161 @@ class Gift(NamedTuple):
 
 
 class Recording(NamedTuple):
-    """Where fields are added, times `sign`; `takers` show `share` of their donors' difference."""
+    """Where the recorded fields are added, times `sign`.
+
+    Then each of the `ghosts` moves by `share` toward its source, as in `network.with_ghosts`.
+    """
 
     fields: Singles  # (record, cell)
     sign: float
-    takers: Indices
-    donors: Indices
-    share: float
+    ghosts: Indices = _NO_CELLS
+    sources: Indices = _NO_CELLS
+    share: float = 0.0
 
 
-_NONE = np.empty(0, np.int64)
-_NO_RECORD = Recording(np.empty((1, 1), np.float32), 1.0, _NONE, _NONE, 0.0)
+_NO_RECORDING = Recording(np.empty((1, 1), np.float32), 1.0)
 
 
 class CellLayout:
-    """Between arrays of shape (..., depth, y, x) and the kernels' flat ones."""
+    """Converts between arrays of shape (..., depth, y, x) and the kernels' flat ones."""
 
     def __init__(self, grid: CellGrid) -> None:
         self.depth, self.rows, self.columns = grid.shape
         self.plane = whole_lanes(self.rows * self.columns)
-        self.edges = grid.depths, grid.y, grid.x
 
-    def zeros(self, count: int, spare: int = 2) -> Singles:
-        """So many flat arrays, aligned in memory."""
-        size = count * (self.depth + spare) * self.plane
+    def zeros(self, count: int, empty_planes: int = 2) -> Singles:
+        """So many flat arrays, aligned in memory: shape (count, cell)."""
+        size = count * (self.depth + empty_planes) * self.plane
         memory = np.zeros(size + WIDTH, np.float32)
         first = -memory.__array_interface__["data"][0] // 4 % WIDTH
         return memory[first : first + size].reshape(count, -1)
 
     def cells(self, flat: Singles) -> Singles:
-        """A view."""
+        """A view of flat arrays without their padding: shape (count, depth, y, x)."""
         planes = flat.reshape(len(flat), -1, self.plane)[..., : self.rows * self.columns]
         cells = planes.reshape(len(flat), -1, self.rows, self.columns)
         return cells if cells.shape[1] == self.depth else cells[:, 1:-1]
 
-    def record(self, fields: Singles, donors: NDArray[np.int8], share: float) -> Recording:
-        """With the donors that `Network.donors` gave for these cells."""
-        found = np.flatnonzero(donors)
-        takers = found + found // (self.rows * self.columns) * (-self.rows * self.columns % WIDTH)
+    def recording(self, fields: Singles, directions: NDArray[np.int8], share: float) -> Recording:
+        """Adds to `fields`, with the ghost cells that `Network.solid_directions` gave."""
+        found = np.flatnonzero(directions)
+        unpadded = self.rows * self.columns
+        ghosts = found + found // unpadded * (self.plane - unpadded)
         offsets = NEIGHBOURS @ (self.plane, self.columns, 1)
-        givers = (takers + offsets[donors.ravel()[found]]).clip(0, fields.shape[1] - 1)
-        return Recording(fields, 1.0, takers, givers, share)
+        sources = (ghosts + offsets[directions.ravel()[found]]).clip(0, fields.shape[1] - 1)
+        return Recording(fields, 1.0, ghosts, sources, share)
 
-    def entries(self, gifts: Sequence[Gift]) -> tuple[Indices, Indices, Singles]:
-        """How many entries are due by each gift's step, their places in the state, their rises."""
-        places = [_NONE]
-        for _, row, column, block in gifts:
+    def flat_injections(self, injections: Sequence[Injection]) -> tuple[Indices, Indices, Singles]:
+        """For each cell of each injection: the step, the place in the flat state, the rise (K)."""
+        places = []
+        for _, row, column, block in injections:
             kind, k, j, i = np.ix_(*map(np.arange, block.shape))
             planes = (kind * (self.depth + 2) + k + 1) * self.plane
             places.append((planes + ((j + row) * self.columns + (i + column))).ravel())
-        ends = np.array([[gift.step for gift in gifts], [*map(len, places[1:])]], np.int64)
-        rises = np.concatenate([_NONE, *(gift.rises.ravel() for gift in gifts)], dtype=np.float32)
-        return ends, np.concatenate(places), rises
-
-
-def subtracted_from(fields: Singles) -> Recording:
-    return Recording(fields, -1.0, _NONE, _NONE, 0.0)
+        steps = np.array([one.step for one in injections], np.int64).repeat([*map(len, places)])
+        rises = [one.rises.ravel() for one in injections]
+        return (
+            steps,
+            np.concatenate([_NO_CELLS, *places]),
+            np.concatenate([_NO_CELLS, *rises], dtype=np.float32),
+        )
 
 
 def conduct(
     table: Singles,
-    layout: CellLayout,
-    start: NDArray | Sequence[Gift],
+    grid: CellGrid,
+    start: NDArray | float,
     schedule: Schedule,
-    record: Recording = _NO_RECORD,
+    injections: Sequence[Injection] = (),
+    recording: Recording = _NO_RECORDING,
 ) -> Singles:
-    """The state (K; shape (2, depth, y, x): the cells, and their powder) after the schedule.
+    """The state (K; 2, depth, y, x) that the state `start` has become after the schedule.
 
-    It starts from a state, or from cold with gifts in the order of their steps.
+    `table` is a network's, of shape (9, depth, y, x). The injections are in order of their steps.
     """
-    arrays = layout.zeros(len(table) + 5)
-    links, state, work = arrays[:-5], arrays[-5:-3], arrays[-3:]
-    links[CAPACITY] = 1
-    cells = layout.cells(links)
+    layout = CellLayout(grid)
+    flat, state, work = np.split(layout.zeros(len(table) + 5), [-5, -3])
+    flat[CAPACITY] = 1  # in the padding, which is divided by it
+    cells = layout.cells(flat)
     cells[...] = table
-    cells[TO_X, :, :, -1] = cells[TO_Y, :, -1] = cells[DOWN, -1] = 0
-    if isinstance(start, np.ndarray):
-        layout.cells(state)[...], start = start, ()
-    mixed = np.flatnonzero(links[TO_POWDER] > 0)
-    shares = 1 / links[[[CAPACITY], [POWDER]], mixed]
-    shares /= 1 / (links[TO_POWDER, mixed] * np.float32(schedule.step)) + shares[0] + shares[1]
-    weights = np.empty((3, max(table.shape[1:])))
-    gifts, powder = layout.entries(start), (mixed, shares.astype(np.float32, order="C"))
-    _conduct(links, layout.edges, state, schedule, gifts, powder, record, work, weights)
+    cells[TO_X, :, :, -1] = 0  # a window that is cut from a larger table has insulated sides
+    cells[TO_Y, :, -1] = 0
+    cells[DOWN, -1] = 0
+    layout.cells(state)[...] = start
+    edges = grid.depths, grid.y, grid.x
+    exchange = _exchange_shares(flat, schedule.step)
+    injected = layout.flat_injections(injections)
+    weights = np.empty((3, max(grid.shape)))
+    _conduct(flat, edges, state, schedule, injected, exchange, recording, work, weights)
     return layout.cells(state)
+
+
+def _exchange_shares(table: Singles, step: float) -> tuple[Indices, Singles]:
+    """The flat cells with both solid and powder, and how much of the difference each gives up.
+
+    In an implicit step Δt (s) through the link G (W/K), between the capacities C₀ and C₁ (J/K):
+
+        shareᵢ = (1 / Cᵢ) / (1 / (G Δt) + 1 / C₀ + 1 / C₁),  of shape (2, those cells)
+    """
+    mixed = np.flatnonzero(table[TO_POWDER] > 0)
+    shares = 1 / table[[[CAPACITY], [POWDER]], mixed]
+    shares /= 1 / (table[TO_POWDER, mixed] * np.float32(step)) + shares[0] + shares[1]
+    return mixed, shares.astype(np.float32, order="C")
 
 
 @kernel
 def _conduct(
-    links: Singles,
+    table: Singles,
     edges: Edges,
     state: Singles,
     schedule: Schedule,
-    gifts: tuple[Indices, Indices, Singles],
-    powder: tuple[Indices, Singles],
-    record: Recording,
+    injected: tuple[Indices, Indices, Singles],
+    exchange: tuple[Indices, Singles],
+    recording: Recording,
     work: Singles,
     weights: Floats,
 ) -> None:
-    width, size = len(edges[2]) - 1, state.shape[1]
+    """Take the flat `state` (K; 2, cell) through the schedule, with `table` (9, cell).
+
+    Each step deposits the doses that are due, conducts, lets cells exchange heat with their powder,
+    injects and records. `work` (3, cell) and `weights` are room to work in.
+    """
+    width = len(edges[2]) - 1
+    size = state.shape[1]
     plane = size // (len(edges[0]) + 1)
-    _factorise(links, plane, 1 / schedule.step, work[0])
-    _factorise(links, plane, SPLIT / schedule.step, work[1])
-    ends, places, rises = gifts
-    dose = gift = entry = recorded = 0
+    _factorise(table, plane, 1 / schedule.step, work[0])
+    _factorise(table, plane, SPLIT / schedule.step, work[1])
+    steps, places, rises = injected
+    dose = entry = recorded = 0
     for n in range(len(schedule.due)):
         while dose < len(schedule.doses) and schedule.doses[dose, TIME] < schedule.due[n]:
-            deposit(links, edges, schedule.doses[dose], state, weights)
+            deposit(table, edges, schedule.doses[dose], state, weights)
             dose += 1
-        kind = int(schedule.is_short[n])
-        split = SPLIT if kind else 1
-        _step(links, width, plane, split / schedule.step, state[0], work[kind], work[2])
-        _exchange(powder[0], powder[1], 1 / split, state)
-        while gift < ends.shape[1] and ends[0, gift] <= n:
-            for at in range(entry, entry + ends[1, gift]):
-                which = int(places[at] >= size)
-                state[which, places[at] - which * size] += rises[at]
-            gift, entry = gift + 1, entry + ends[1, gift]
+        is_short = int(schedule.is_short[n])
+        split = SPLIT if is_short else 1
+        _step(table, width, plane, split / schedule.step, state[0], work[is_short], work[2])
+        _exchange(exchange[0], exchange[1], 1 / split, state)
+        while entry < len(steps) and steps[entry] <= n:
+            is_powder = int(places[entry] >= size)
+            state[is_powder, places[entry] - is_powder * size] += rises[entry]
+            entry += 1
         if schedule.is_recorded[n]:
-            field = record.fields[recorded]
-            _record(links, width, _BLURRED * schedule.step, state[0], record, field)
+            field = recording.fields[recorded]
+            _record(table, width, _BLURRED * schedule.step, state[0], recording, field)
             recorded += 1
 
 
 @subkernel
-def _factorise(links: Singles, plane: int, per_second: float, inverse: Singles) -> None:
-    """The inverse pivots of each column's tridiagonal system."""
-    capacity, sink, down = links[CAPACITY], links[SINK], links[DOWN]
+def _factorise(table: Singles, plane: int, per_second: float, inverse: Singles) -> None:
+    """Fill in the inverse pivots (K/W; cell) of each column's tridiagonal system, from the top.
+
+        1 / inverseₖ = Cₖ / Δt + Sₖ + Gₖ + Gₖ₋₁ (1 − Gₖ₋₁ inverseₖ₋₁)
+
+    C is the capacity (J/K), S the sink and G the link down (W/K), and `per_second` is 1 / Δt.
+    """
+    capacity = table[CAPACITY]
+    sink = table[SINK]
+    down = table[DOWN]
     for i in range(plane, len(inverse) - plane, WIDTH):
         up = load(down, i - plane)
         own = load(capacity, i) * per_second + load(sink, i) + load(down, i)
@@ -196,7 +232,7 @@ def _factorise(links: Singles, plane: int, per_second: float, inverse: Singles) 
 
 @inlined_subkernel
 def _sideways(to_x: Singles, to_y: Singles, rise: Singles, i: int, width: int) -> Any:
-    """The flow (W) into some cells."""
+    """Σ G (T_neighbour − T) over the four sides: the flow (W) into the lanes of cells from `i`."""
     here = load(rise, i)
     along = load(to_x, i) * (load(rise, i + 1) - here)
     along = along + load(to_x, i - 1) * (load(rise, i - 1) - here)
@@ -206,45 +242,63 @@ def _sideways(to_x: Singles, to_y: Singles, rise: Singles, i: int, width: int) -
 
 @subkernel
 def _step(
-    links: Singles,
+    table: Singles,
     width: int,
     plane: int,
     per_second: float,
     rise: Singles,
     inverse: Singles,
-    partial: Singles,
+    eliminated: Singles,
 ) -> None:
-    to_x, to_y, down, capacity = links[TO_X], links[TO_Y], links[DOWN], links[CAPACITY]
+    """Take `rise` (K; cell) from T to T′, a step Δt = 1 / `per_second` later.
+
+        C (T′ − T) / Δt = sideways(T) + G_up (T′_up − T′) + G_down (T′_down − T′) − S T′
+
+    Thomas's algorithm solves each column, with the pivots of `_factorise`: down, and up again.
+    """
+    to_x = table[TO_X]
+    to_y = table[TO_Y]
+    down = table[DOWN]
+    capacity = table[CAPACITY]
     for i in range(plane, len(rise) - plane, WIDTH):
-        held = load(capacity, i) * per_second * load(rise, i)
-        above = load(down, i - plane) * load(partial, i - plane)
-        store(partial, i, (held + above + _sideways(to_x, to_y, rise, i, width)) * load(inverse, i))
+        stored = load(capacity, i) * per_second * load(rise, i)
+        above = load(down, i - plane) * load(eliminated, i - plane)
+        flow = stored + above + _sideways(to_x, to_y, rise, i, width)
+        store(eliminated, i, flow * load(inverse, i))
     for i in range(len(rise) - plane - WIDTH, plane - 1, -WIDTH):
         below = load(down, i) * load(inverse, i) * load(rise, i + plane)
-        store(rise, i, load(partial, i) + _FLOOR + below)
+        store(rise, i, load(eliminated, i) + _FLOOR + below)
 
 
 @subkernel
-def _exchange(cells: Indices, shares: Singles, part: float, state: Singles) -> None:
-    """Between some cells and their own powder, for a part of a whole step."""
+def _exchange(cells: Indices, shares: Singles, fraction: float, state: Singles) -> None:
+    """Move `cells` and their powder toward each other by `_exchange_shares`, times `fraction`."""
     for n in range(len(cells)):
         i = np.uint64(cells[n])
-        difference = (state[0, i] - state[1, i]) * np.float32(part)
+        difference = (state[0, i] - state[1, i]) * np.float32(fraction)
         state[0, i] -= shares[0, n] * difference
         state[1, i] += shares[1, n] * difference
 
 
 @subkernel
 def _record(
-    links: Singles, width: int, undone: float, rise: Singles, record: Recording, field: Singles
+    table: Singles, width: int, undone: float, rise: Singles, recording: Recording, field: Singles
 ) -> None:
-    """With `undone` s of sideways flow taken back, but never more than half of a rise."""
-    to_x, to_y, capacity = links[TO_X], links[TO_Y], links[CAPACITY]
+    """Add `rise` (K) to `field`, which has no empty planes, and sharpen it on the way.
+
+        max(T − undone · sideways(T) / C, T / 2)
+
+    This takes back the `undone` s of sideways flow by which cells blur heat.
+    """
+    to_x = table[TO_X]
+    to_y = table[TO_Y]
+    capacity = table[CAPACITY]
     plane = (len(rise) - len(field)) // 2
     for i in range(plane, plane + len(field), WIDTH):
-        here, blur = load(rise, i), _sideways(to_x, to_y, rise, i, width) / load(capacity, i)
-        sharp = max(here - blur * undone, here * 0.5)
-        store(field, i - plane, load(field, i - plane) + sharp * record.sign)
-    for n in range(len(record.takers)):
-        taker = record.takers[n]
-        field[taker] += record.share * (field[record.donors[n]] - field[taker])
+        here = load(rise, i)
+        warming = _sideways(to_x, to_y, rise, i, width) / load(capacity, i)
+        sharp = max(here - warming * undone, here * 0.5)
+        store(field, i - plane, load(field, i - plane) + sharp * recording.sign)
+    for n in range(len(recording.ghosts)):
+        ghost = recording.ghosts[n]
+        field[ghost] += recording.share * (field[recording.sources[n]] - field[ghost])

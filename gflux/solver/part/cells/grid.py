@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,13 +35,12 @@ class CellGrid:
     @classmethod
     def around(cls, box: Box, cell: float, margin: float, depths: Floats) -> "CellGrid":
         """Over `box` and `margin` m more, in whole cells of twice the width."""
-        columns, rows = (
-            range(
-                2 * math.floor((low - margin) / cell / 2), 2 * math.ceil((high + margin) / cell / 2)
-            )
-            for low, high in (box[:2], box[2:])
-        )
-        return cls(cell, columns, rows, depths)
+
+        def covering(low: float, high: float) -> range:
+            first = math.floor((low - margin) / cell / 2)
+            return range(2 * first, 2 * math.ceil((high + margin) / cell / 2))
+
+        return cls(cell, covering(*box[:2]), covering(*box[2:]), depths)
 
     def reaching(self, distance: float) -> "CellGrid":
         """With a skirt at least `distance` m wide."""
@@ -80,19 +80,23 @@ def centres(edges: Floats) -> Floats:
 
 
 def cover_of(shape: Shape, grid: CellGrid) -> Singles:
-    """How the shape and the plate fill the grid."""
+    """How the shape and the plate fill the grid: a cover, of shape (6, depth, y, x).
+
+    A plane of cells takes the mean of the slabs that it cuts, weighted by their heights within it.
+    """
     cover = np.zeros((6, *grid.shape), np.float32)
     core = cover[(..., *grid.place_of(grid.columns, grid.rows))]
-    bounds, plate = shape.depths, len(shape.sections)
-    areas: dict[int, Singles] = {}
-    for k, (top, bottom) in enumerate(zip(grid.depths, grid.depths[1:], strict=False)):
-        shares = np.diff(np.append(bounds, np.inf).clip(top, bottom))
+    slab_edges = np.append(shape.depths, np.inf)
+    plate = len(shape.sections)  # its number among the slabs
+    areas: dict[int, Singles] = {}  # by slab: the solid's share of each column
+    for k, (top, bottom) in enumerate(pairwise(grid.depths)):
+        shares = np.diff(slab_edges.clip(top, bottom))
         slabs = np.flatnonzero(shares > min(SLACK, shares.max() / 2)).tolist()
         shares /= shares[slabs].sum()
-        if inside := [(shape.sections[n], shares[n]) for n in slabs if n < plate]:
-            core[:TOP, k] = _fill(inside, grid)
-        if slabs == slabs[:1] != [plate]:
-            areas[slabs[0]] = core[SOLID, k]
+        if sections := [(shape.sections[n], shares[n]) for n in slabs if n < plate]:
+            core[:TOP, k] = _fill(sections, grid)
+            if len(slabs) == 1:
+                areas[slabs[0]] = core[SOLID, k]
         for face, slab in ((TOP, slabs[0]), (BOTTOM, slabs[-1])):
             if slab == plate:
                 cover[face, k] = 1
@@ -112,50 +116,64 @@ def section_share(section: Section, grid: CellGrid) -> Singles:
 
 def _fill(sections: list[tuple[Section, float]], grid: CellGrid) -> Singles:
     """SOLID to RIM, shape (4, y, x): the sum over sections, each with its weight."""
-    columns, rows = grid.columns, grid.rows
-    by_x = np.zeros((3, len(rows), len(columns) + 2))
-    by_y = np.zeros((3, len(columns), len(rows) + 2))
+    left = grid.columns.start
+    front = grid.rows.start
+    by_x = np.zeros((3, len(grid.rows), len(grid.columns) + 2))
+    by_y = np.zeros((3, len(grid.columns), len(grid.rows) + 2))
     for section, weight in sections:
         lines = round(grid.cell / section.pitch)
-        _add_runs(section.along_x, lines, columns.start, rows.start, weight / lines, by_x)
-        _add_runs(section.along_y, lines, rows.start, columns.start, weight / lines, by_y)
+        _add_runs(section.along_x, lines, left, front, weight / lines, by_x)
+        _add_runs(section.along_y, lines, front, left, weight / lines, by_y)
     for sums in (by_x, by_y):
         np.cumsum(sums[:2], axis=2, out=sums[:2])
-    x, y = by_x[..., :-2], by_y[..., :-2].transpose(0, 2, 1)
-    rim = np.sqrt(x[2] ** 2 + y[2] ** 2)
-    return np.array([(x[0] + y[0]) / 2, x[1], y[1], rim], np.float32)
+    solid_x, face_x, ends_x = by_x[..., :-2]
+    solid_y, face_y, ends_y = by_y[..., :-2].transpose(0, 2, 1)
+    rim = np.sqrt(ends_x**2 + ends_y**2)
+    return np.array([(solid_x + solid_y) / 2, face_x, face_y, rim], np.float32)
 
 
 @kernel
 def _add_runs(runs: Runs, lines: int, left: int, front: int, weight: float, sums: Floats) -> None:
-    """Add to `sums`: the changes from cell to cell of the solid and of the faces; the runs' ends.
+    """Add `runs` (3, n) to `sums` (3, row, column + 2), each with this `weight`.
+
+    A cell is `lines` lines wide, and the first one is at the column `left` and the row `front`.
+    sums[0] and sums[1] take the change, from one cell to the next, of the solid's share of the cell
+    and of its far face: so a run of any length costs a few additions. sums[2] counts the runs'
+    ends.
 
     Where a gap inside a cell parts two runs, the face of the shorter stays shut, so that heat
     never crosses the gap.
     """
-    width, per_tick, per_line = sums.shape[2] - 2, 1 / (lines * TICKS), 1 / lines
-    before, is_open_before = -1.0, False
+    width = sums.shape[2] - 2
+    per_tick = 1 / (lines * TICKS)
+    per_line = 1 / lines
+    previous_end = -1.0
+    previous_is_open = False  # whether the last run came into its last cell through a face
     for n in range(runs.shape[1]):
         across = (runs[0, n] + 0.5) * per_line - front
-        first = max(runs[1, n] * per_tick - left, 0.0)
-        last = min(runs[2, n] * per_tick - left, float(width))
-        if not (0 <= across < sums.shape[1] and first < last):
-            is_open_before = False
+        start = max(runs[1, n] * per_tick - left, 0.0)
+        end = min(runs[2, n] * per_tick - left, float(width))
+        if not (0 <= across < sums.shape[1] and start < end):
+            previous_is_open = False
             continue
-        row, i, j = int(across), int(first + 1e-6), int(last - 1e-6)
-        sums[0, row, i] += weight * (i + 1 - first)
-        sums[0, row, i + 1] += weight * (first - i)
-        sums[0, row, j] -= weight * (j + 1 - last)
-        sums[0, row, j + 1] -= weight * (last - j)
-        sums[2, row, i] += weight * (first - i > 1e-6)
-        sums[2, row, j] += weight * (j + 1 - last > 1e-6)
-        opens = i
-        if is_open_before and j > i and runs[0, n] == runs[0, n - 1] and before > i + 1e-6:
-            if before - i < i + 1 - first:
-                sums[1, row, i - 1] -= weight
-                sums[1, row, i] += weight
+        row = int(across)
+        first = int(start + 1e-6)
+        last = int(end - 1e-6)
+        sums[0, row, first] += weight * (first + 1 - start)
+        sums[0, row, first + 1] += weight * (start - first)
+        sums[0, row, last] -= weight * (last + 1 - end)
+        sums[0, row, last + 1] -= weight * (end - last)
+        sums[2, row, first] += weight * (start - first > 1e-6)
+        sums[2, row, last] += weight * (last + 1 - end > 1e-6)
+        first_face = first
+        shares_cell = runs[0, n] == runs[0, n - 1] and previous_end > first + 1e-6
+        if previous_is_open and last > first and shares_cell:
+            if previous_end - first < first + 1 - start:
+                sums[1, row, first - 1] -= weight
+                sums[1, row, first] += weight
             else:
-                opens = i + 1
-        sums[1, row, opens] += weight
-        sums[1, row, j] -= weight
-        before, is_open_before = last, j > opens
+                first_face = first + 1
+        sums[1, row, first_face] += weight
+        sums[1, row, last] -= weight
+        previous_end = end
+        previous_is_open = last > first_face

@@ -17,19 +17,25 @@ from gflux.solver.segments import Singles
 
 # A table has shape (9, depth, y, x). In W/K: the links toward +x, +y and down, to the cell's own
 # powder, and to the surroundings. In J/K: the capacities of the cell, of its powder and of its
-# solid alone. DRAW weighs where a narrow beam's heat goes.
-TO_X, TO_Y, DOWN, TO_POWDER, SINK, CAPACITY, POWDER, METAL, DRAW = range(9)
+# solid alone. BEAM_WEIGHT weighs where a narrow beam's heat goes.
+TO_X, TO_Y, DOWN, TO_POWDER, SINK, CAPACITY, POWDER, METAL, BEAM_WEIGHT = range(9)
 
+# Steps in depth, y and x to a cell itself and to its 26 neighbours, nearest first.
 NEIGHBOURS = np.array(sorted(product((0, -1, 1), repeat=3), key=np.count_nonzero))
 
 _LEAST_SOLID = 0.01  # a cell with less is powder
 _SLOWEST_MODE = math.pi**2 / 4  # of a slab that is heated from one side
-_MOST_PER_FACE, _MOST_IN_ALL = 0.44, 0.98  # of a cell's heat that may leave sideways in one step
+_MOST_PER_FACE = 0.44  # of a cell's heat that may leave through one side in one step
+_MOST_IN_ALL = 0.98  # and through all four
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`table` holds the constants' values, and `through_powder` the powder's part of its links."""
+    """The cells of a grid and their links, at the constant properties and with insulated borders.
+
+    `solid` (depth, y, x) is the solid's share of each cell. `through_powder` (4, depth, y, x) is
+    the powder's part of the first four links of `table`.
+    """
 
     grid: CellGrid
     model: PartModel
@@ -39,85 +45,104 @@ class Network:
 
     @classmethod
     def of(
-        cls, cover: Singles, grid: CellGrid, model: PartModel, soak: float = math.inf
+        cls, cover: Singles, grid: CellGrid, model: PartModel, penetration: float = math.inf
     ) -> "Network":
-        """`soak` (m) is about how far into the powder the heat gets, if less than a cell."""
+        """From a cover. `penetration` (m) is how far into powder heat gets, if less than a cell."""
         solid = solid_share(cover)
         table = np.zeros((9, *solid.shape), np.float32)
         network = cls(grid, model, solid, table, np.zeros((4, *solid.shape), np.float32))
-        table[CAPACITY:DRAW] = capacities(solid, grid, model)
-        table[DRAW] = solid + (1 - solid) * max(model.likeness**2, 1e-6)
+        table[CAPACITY:BEAM_WEIGHT] = capacities(solid, grid, model)
+        table[BEAM_WEIGHT] = solid + (1 - solid) * max(model.conductivity_ratio**2, 1e-6)
         for link in (TO_X, TO_Y, DOWN):
-            network._link(link, cover, soak)
+            network._link(link, cover, penetration)
         network._link_powder(cover)
-        network._steady_slivers()
+        network._stabilise_slivers()
         return network
 
-    def _link(self, link: int, cover: Singles, soak: float) -> None:
-        """The solid's share of a face conducts as solid, and the rest through what is behind it."""
-        sizes, model = _sizes(self.grid), self.model
-        face = _pairs(cover[(FACE_X, FACE_Y, BOTTOM)[link]], link)[0]
+    def _link(self, link: int, cover: Singles, penetration: float) -> None:
+        """Fill in the conductance (W/K) between neighbours along one axis.
+
+            G = λ A (f / d + (1 − f) r / (p + r (d − p)))
+
+        The solid's share f of the face A (m²) conducts over the distance d (m) between the cells'
+        centres. The rest conducts through p m of powder, whose conductivity is r λ, and then solid.
+        """
+        sizes = _sizes(self.grid)
+        halves = _sides(sizes.pop(2 - link) / 2, link)
+        distance = halves[0] + halves[1]
+        solids = _sides(self.solid, link)
+        face = _sides(cover[(FACE_X, FACE_Y, BOTTOM)[link]], link)[0]
         if link == DOWN:
             face = np.minimum(face, cover[TOP, 1:])
-        length = sizes.pop(2 - link)
-        solids, halves = _pairs(self.solid, link), _pairs(length / 2, link)
         face = np.where((solids[0] > 0) & (solids[1] > 0), face.clip(0, 1), 0)
-        rest, whole = np.maximum(1 - face, 1e-6), halves[0] + halves[1]
+        rest = np.maximum(1 - face, 1e-6)
         in_powder = np.zeros_like(face)
-        for side, half in enumerate(halves):
-            solid, way = solids[side], half * ((1 - solids[side]) / rest).clip(0.02, 1)
+        for side, solid in enumerate(solids):
+            path = halves[side] * ((1 - solid) / rest).clip(0.02, 1)
             # Solid that ends short of the face hugs the far side, unless it is a thin wall.
-            sides = 1 if link == DOWN else _pairs(cover[RIM], link)[side].clip(1, 2)
-            way *= 1 + ((solid > 0) & (face == 0)) * (2 / sides - 1)
-            in_powder += np.where((solid == 0) & (solids[1 - side] > 0), way.clip(0, soak), way)
-        ratio = model.powder_conductivity / model.conductivity
-        per_length = model.conductivity * sizes[0] * sizes[1]
-        powder = per_length * rest * ratio / (in_powder + ratio * (whole - in_powder))
-        _pairs(self.through_powder[link], link)[0][...] = powder
-        _pairs(self.table[link], link)[0][...] = per_length / whole * face + powder
+            walls = 1 if link == DOWN else _sides(cover[RIM], link)[side].clip(1, 2)
+            path *= 1 + ((solid > 0) & (face == 0)) * (2 / walls - 1)
+            is_beside_solid = (solid == 0) & (solids[1 - side] > 0)
+            in_powder += np.where(is_beside_solid, path.clip(0, penetration), path)
+        ratio = self.model.powder_conductivity / self.model.conductivity
+        per_length = self.model.conductivity * sizes[0] * sizes[1]
+        powder = per_length * rest * ratio / (in_powder + ratio * (distance - in_powder))
+        _sides(self.through_powder[link], link)[0][...] = powder
+        _sides(self.table[link], link)[0][...] = per_length / distance * face + powder
 
     def _link_powder(self, cover: Singles) -> None:
-        """A cell's powder warms like a slab that is as thick as its volume over the interface."""
+        """Fill in the conductance (W/K) between each cell's solid and its own powder.
+
+            G = (π² / 4) κ C / L²
+
+        That is the slowest mode of a slab with the powder's diffusivity κ (m²/s) and capacity C
+        (J/K). Its thickness L (m) is the powder's volume over the interface, and at most a cell.
+        """
         height = _sizes(self.grid)[0]
         per_volume = (cover[RIM] / self.grid.cell) ** 2
         per_volume += ((cover[TOP] - cover[BOTTOM]) / height) ** 2
         inverse_square = per_volume / np.maximum(1 - self.solid, 1e-3) ** 2
         inverse_square = np.maximum(inverse_square, np.maximum(height, self.grid.cell) ** -2.0)
         link = _SLOWEST_MODE * self.model.powder_diffusivity * inverse_square * self.table[POWDER]
-        self.table[TO_POWDER] = self.through_powder[TO_POWDER] = link
+        self.table[TO_POWDER] = link
+        self.through_powder[TO_POWDER] = link
 
-    def _steady_slivers(self) -> None:
+    def _stabilise_slivers(self) -> None:
         """Slow the sideways links of cells with so little in them that steps would overshoot."""
         table = self.table
         most = table[CAPACITY] / np.float32(self.model.step(self.grid.cell))
         for link in (TO_X, TO_Y):
-            links = _pairs(table[link], link)[0]
-            np.minimum(links, _MOST_PER_FACE * np.minimum(*_pairs(most, link)), out=links)
-        share = _MOST_IN_ALL * most / np.maximum(sideways(table), _MOST_IN_ALL * most)
+            links = _sides(table[link], link)[0]
+            np.minimum(links, _MOST_PER_FACE * np.minimum(*_sides(most, link)), out=links)
+        share = _MOST_IN_ALL * most / np.maximum(sideways_links(table), _MOST_IN_ALL * most)
         for link in (TO_X, TO_Y):
-            _pairs(table[link], link)[0][...] *= np.minimum(*_pairs(share, link))
+            _sides(table[link], link)[0][...] *= np.minimum(*_sides(share, link))
         np.minimum(self.through_powder[:DOWN], table[:DOWN], out=self.through_powder[:DOWN])
 
-    def drained(self, underside: float, held: HeldProperties | None = None) -> Singles:
-        """The table with the gas above it and the plate's underside (depth in m) below.
+    def with_boundaries(self, underside: float, held: HeldProperties | None = None) -> Singles:
+        """The table with the gas above it, and the plate's underside (depth in m) below.
 
-        With `held`, of shape (2, depth, y, x), it steps Kirchhoff's potential in place of the rise.
+        Both are sinks (W/K): h A to the gas, and λ A / d to the underside, which is d m below a
+        cell's centre and keeps its temperature. With `held`, of shape (2, depth, y, x), the table
+        steps Kirchhoff's potential in place of the rise.
         """
-        table, model = self.table.copy(), self.model
+        table = self.table.copy()
+        model = self.model
         _, dy, dx = _sizes(self.grid)
-        area, middles = (dy * dx)[0], centres(self.grid.depths)
+        area = (dy * dx)[0]
+        middles = centres(self.grid.depths)
         if underside <= self.grid.depths[-1] * (1 + 1e-9):
             last = max(int(middles.searchsorted(underside)) - 1, 0)
-            way = max(underside - middles[last], 0.1 * underside / len(middles))
-            table[SINK, last] = model.conductivity * area / way
+            distance = max(underside - middles[last], 0.1 * underside / len(middles))
+            table[SINK, last] = model.conductivity * area / distance
             table[SINK, last + 1 :] = 1e3 * table[SINK, last]
             table[DOWN, last] = 0
         loss = model.surface_loss * area
         if held is not None:
             loss = loss * held.rise_per_potential[0, 0]
             table[CAPACITY:METAL] *= held.capacity
-        if held is not None and model.curves is not None and not model.curves.moves_powder:
-            table[:SINK] += self._fixed_powder(held.conductivity) - self.through_powder
+            if model.curves is not None and not model.curves.moves_powder:
+                table[:SINK] += self._fixed_powder(held.conductivity) - self.through_powder
         table[SINK, 0] += loss
         return table
 
@@ -125,15 +150,15 @@ class Network:
         """The powder's links for the potential, where its conductivity ignores the solid's."""
         links = self.through_powder.copy()
         for link in (TO_X, TO_Y, DOWN):
-            one, other = _pairs(conductivity[0], link)
-            _pairs(links[link], link)[0][...] /= (one + other) / 2
+            one, other = _sides(conductivity[0], link)
+            _sides(links[link], link)[0][...] /= (one + other) / 2
         links[TO_POWDER] /= conductivity.mean(axis=0)
         return links
 
-    def donors(self) -> NDArray[np.int8]:
-        """For each cell of powder beside solid, that neighbour's row of NEIGHBOURS; else 0.
+    def solid_directions(self) -> NDArray[np.int8]:
+        """For each cell of powder beside solid, that solid's row of NEIGHBOURS; else 0.
 
-        Such a cell shows the solid's temperature, or interpolation would cool the solid's edge.
+        The shape is (depth, y, x). Those cells are the *ghost cells* of `with_ghosts`.
         """
         padded = np.pad(self.solid > 0, 1)
         found = np.zeros(self.solid.shape, np.int8)
@@ -143,25 +168,30 @@ class Network:
         return found
 
 
-def shown(rises: NDArray, donors: NDArray[np.int8], share: float) -> Singles:
-    """The cells' rises, with `share` of the difference to their donors added."""
-    takers, field = np.nonzero(donors), rises.astype(np.float32)
-    givers = tuple(np.array(takers) + NEIGHBOURS[donors[takers]].T)
-    field[takers] += share * (field[givers] - field[takers])
+def with_ghosts(rises: NDArray, directions: NDArray[np.int8], share: float) -> Singles:
+    """`rises` (K; depth, y, x), with each ghost cell moved by `share` toward the solid beside it.
+
+    Interpolation between the solid and cold powder would otherwise cool the solid's edge.
+    """
+    field = rises.astype(np.float32)
+    ghosts = np.nonzero(directions)
+    sources = tuple(np.array(ghosts) + NEIGHBOURS[directions[ghosts]].T)
+    field[ghosts] += share * (field[sources] - field[ghosts])
     return field
 
 
-def endless_table(grid: CellGrid, model: PartModel) -> Singles:
-    """The table of the same cells, all solid."""
+def half_space_table(grid: CellGrid, model: PartModel) -> Singles:
+    """The table of the same cells, all solid: C = ρc V in J/K, and G = λ A / d in W/K."""
     table = np.zeros((9, *grid.shape), np.float32)
     sizes = _sizes(grid)
     volume = sizes[0] * sizes[1] * sizes[2]
     table[CAPACITY] = table[METAL] = model.capacity * volume
-    table[DRAW] = 1
+    table[BEAM_WEIGHT] = 1
     for link in (TO_X, TO_Y, DOWN):
         length = sizes[2 - link]
-        area, distance = _pairs(volume / length, link)[0], sum(_pairs(length / 2, link))
-        _pairs(table[link], link)[0][...] = model.conductivity * area / distance
+        area = _sides(volume / length, link)[0]
+        distance = sum(_sides(length / 2, link))
+        _sides(table[link], link)[0][...] = model.conductivity * area / distance
     return table
 
 
@@ -173,35 +203,45 @@ def solid_share(cover: Singles) -> Singles:
 
 
 def capacities(solid: Singles, grid: CellGrid, model: PartModel) -> Singles:
-    """CAPACITY, POWDER and METAL. The powder that lies nearest follows the solid at once."""
+    """CAPACITY, POWDER and METAL in J/K, shape (3, depth, y, x), from the solid's shares.
+
+    A cell of volume V holds ρc V · solid of metal, and ρc V · packing · (1 − solid) of powder. Of
+    the powder beside solid, the nearest √(λ_powder / λ) follows that at once, so CAPACITY counts
+    it.
+    """
     height, dy, dx = _sizes(grid)
     full = model.capacity * height * dy * dx
-    metal, powder = full * solid, full * model.powder_fraction * (1 - solid)
-    slow = powder * (solid > 0) * (1 - math.sqrt(model.likeness))
+    metal = full * solid
+    powder = full * model.powder_fraction * (1 - solid)
+    slow = powder * (solid > 0) * (1 - math.sqrt(model.conductivity_ratio))
     return np.array([metal + (powder - slow), slow, metal], np.float32)
 
 
 def heats(table: Singles, state: NDArray) -> NDArray:
-    """Shape (2, ...), in J: the heat in each cell's solid, and in all of it."""
+    """The heat (J) in each cell's solid, and in all of it. Like `state` (K): (2, depth, y, x)."""
     whole = table[CAPACITY] * state[0] + table[POWDER] * state[1]
     return np.array([table[METAL] * state[0], whole])
 
 
 def state_holding(table: Singles, heat: NDArray, model: PartModel) -> NDArray:
-    """The inverse of `heats`, for heat that is gathered from smaller cells. None is lost."""
+    """The state (K) whose `heats` (J) these are, for heat that is gathered from smaller cells.
+
+    The solid leads the cell's mean rise by what its own heat says, the less so the better the
+    powder conducts. The powder lags by as much heat, so none is lost. Shapes are (2, depth, y, x).
+    """
     mean = heat[1] / (table[CAPACITY] + table[POWDER])
     has_both = table[POWDER] > 0
-    lead = (1 - model.likeness) * (heat[0] / np.where(has_both, table[METAL], 1) - mean)
+    lead = (1 - model.conductivity_ratio) * (heat[0] / np.where(has_both, table[METAL], 1) - mean)
     lead *= has_both
     lag = lead * table[CAPACITY] / np.where(has_both, table[POWDER], 1)
     return np.array([mean + lead, mean - lag])
 
 
-def sideways(table: Singles) -> Singles:
-    """The sum of each cell's four sideways links."""
+def sideways_links(table: Singles) -> Singles:
+    """The sum of each cell's four sideways links (W/K), shape (depth, y, x)."""
     total = table[TO_X] + table[TO_Y]
     for link in (TO_X, TO_Y):
-        _pairs(total, link)[1][...] += _pairs(table[link], link)[0]
+        _sides(total, link)[1][...] += _sides(table[link], link)[0]
     return total
 
 
@@ -211,7 +251,7 @@ def _sizes(grid: CellGrid) -> list[Singles]:
     return list(np.ix_(*steps))
 
 
-def _pairs(cells: NDArray, link: int) -> tuple[NDArray, NDArray]:
+def _sides(cells: NDArray, link: int) -> tuple[NDArray, NDArray]:
     """Views of the cells before and after each face that `link` crosses."""
     whole = (slice(None),) * (2 - link)
     return cells[(*whole, slice(None, -1))], cells[(*whole, slice(1, None))]

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gflux.solver.segments import Box, Flags, Floats, Segments
+from gflux.solver.numerics.ragged import pieces_of
+from gflux.solver.segments import Box, Flags, Floats, Indices, Segments
 
 TICKS = 8  # from one line to the next; a run's ends are whole ticks
 
@@ -30,7 +31,7 @@ def pitch_for(resolution: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """Line n lies at (n + ½) × `pitch` m."""
+    """The runs of solid on lines along x and along y. Line n lies at (n + ½) × `pitch` m."""
 
     pitch: float
     along_x: Runs
@@ -72,12 +73,16 @@ class Section:
         """Inside out, if there is no solid."""
         if not self.along_x.size or not self.along_y.size:
             return math.inf, -math.inf, math.inf, -math.inf
-        x, y, tick = self.along_x, self.along_y, self.pitch / TICKS
-        return x[1].min() * tick, x[2].max() * tick, y[1].min() * tick, y[2].max() * tick
+        tick = self.pitch / TICKS
+        x, y = (
+            (runs[1].min() * tick, runs[2].max() * tick) for runs in (self.along_x, self.along_y)
+        )
+        return *x, *y
 
     def holds(self, x: Floats, y: Floats) -> Flags:
         """Whether points (m) are solid. The outline itself is."""
-        x, y = x / self.pitch, y / self.pitch
+        x = x / self.pitch
+        y = y / self.pitch
         return _on_runs(self.along_x, x, y) | _on_runs(self.along_y, y, x)
 
     def equals(self, other: "Section") -> bool:
@@ -102,10 +107,12 @@ class Section:
 
 
 def _key(line: NDArray, position: Floats) -> Keys:
+    """Sortable numbers for places on lines; `position` is in pitches."""
     return line.astype(np.int64) * _LINE + np.rint(position * TICKS).astype(np.int64)
 
 
 def _keys(runs: Runs) -> tuple[Keys, Keys]:
+    """Of the runs' first and last ticks."""
     lines = runs[0].astype(np.int64) * _LINE
     return lines + runs[1], lines + runs[2]
 
@@ -113,15 +120,18 @@ def _keys(runs: Runs) -> tuple[Keys, Keys]:
 def _joined(firsts: Keys, lasts: Keys) -> Runs:
     """The union of runs in any order."""
     has_length = lasts > firsts
-    firsts, lasts = np.sort(firsts[has_length]), np.sort(lasts[has_length])
+    firsts = np.sort(firsts[has_length])
+    lasts = np.sort(lasts[has_length])
     is_new = np.ones(len(firsts), bool)
     is_new[1:] = firsts[1:] > lasts[:-1] + 1
-    firsts, lasts = firsts[is_new], lasts[np.roll(is_new, -1)]
+    firsts = firsts[is_new]
+    lasts = lasts[np.roll(is_new, -1)]
     lines = (firsts + _LINE // 2) // _LINE
     return np.array([lines, firsts - lines * _LINE, lasts - lines * _LINE], np.int32)
 
 
 def _on_runs(runs: Runs, along: Floats, across: Floats) -> Flags:
+    """Whether points, in pitches along the lines and across them, lie on a run."""
     if not runs.size:
         return np.zeros(along.shape, bool)
     firsts, lasts = _keys(runs)
@@ -130,15 +140,15 @@ def _on_runs(runs: Runs, along: Floats, across: Floats) -> Flags:
     return (run >= 0) & (keys <= lasts[run])
 
 
-def _cuts(low: Floats, high: Floats) -> tuple[NDArray[np.intp], Floats]:
+def _cuts(low: Floats, high: Floats) -> tuple[Indices, Floats]:
     """Every line with low ≤ place < high: which range it is in, and its number."""
     first = np.ceil(low - 0.5)
-    counts = (np.ceil(high - 0.5) - first).astype(np.intp)
-    owner = np.repeat(np.arange(len(low)), counts)
-    return owner, (first - counts.cumsum() + counts)[owner] + np.arange(len(owner))
+    owner, number = pieces_of(np.ceil(high - 0.5) - first)
+    return owner, first[owner] + number
 
 
 def _enclosed(edges: Floats) -> Runs:
+    """The runs inside closed rings, by the even-odd rule. `edges` (4, n) are in pitches."""
     x0, y0, x1, y1 = edges
     edge, lines = _cuts(np.minimum(y0, y1), np.maximum(y0, y1))
     share = (lines + 0.5 - y0[edge]) / (y1 - y0)[edge]
@@ -147,6 +157,7 @@ def _enclosed(edges: Floats) -> Runs:
 
 
 def _swept(ends: Floats, radii: Floats) -> Runs:
+    """The runs that discs of `radii` cover between `ends` (4, n), all in pitches."""
     ends = np.where(ends[3] >= ends[1], ends, ends[[2, 3, 0, 1]])
     batch = np.cumsum(ends[3] - ends[1] + 2 * radii) // _CUTS_AT_ONCE
     batches = np.split(np.arange(len(radii)), np.flatnonzero(np.diff(batch)) + 1)
@@ -154,15 +165,19 @@ def _swept(ends: Floats, radii: Floats) -> Runs:
 
 
 def _capsules(ends: Floats, radii: Floats) -> Runs:
-    """Of segments that run toward +y. A chord ends on the disc whose rim is the track's side."""
+    """`_swept`, for segments that run toward +y.
+
+    On each side, a line leaves the track on the disc whose rim touches that side just there.
+    """
     x0, y0, x1, y1 = ends
     track, lines = _cuts(y0 - radii, y1 + radii)
-    dx, dy = x1 - x0, np.maximum(y1 - y0, 1e-9)
-    lean, slope = (radii * dx / np.hypot(dx, dy))[track], (dx / dy)[track]
-    height, start, rise, squared = lines + 0.5 - y0[track], x0[track], dy[track], radii[track] ** 2
+    dx = x1 - x0
+    dy = np.maximum(y1 - y0, 1e-9)
+    height = lines + 0.5 - y0[track]
+    to_centre = (radii * dx / np.hypot(dx, dy))[track]  # in y, from the side to the disc's centre
     keys = []
     for side in (-1, 1):
-        centre = np.minimum(np.maximum(height + side * lean, 0), rise)
-        chord = np.sqrt(np.maximum(squared - (height - centre) ** 2, 0))
-        keys.append(_key(lines, start + centre * slope + side * chord))
+        centre = (height + side * to_centre).clip(0, dy[track])
+        half_chord = np.sqrt(np.maximum(radii[track] ** 2 - (height - centre) ** 2, 0))
+        keys.append(_key(lines, x0[track] + centre * (dx / dy)[track] + side * half_chord))
     return _joined(*keys)

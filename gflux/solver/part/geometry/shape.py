@@ -18,7 +18,8 @@ _THINNING = 1 / 12  # of its depth: how thick a slab may be that one section sta
 def box_around(boxes: Iterable[Box]) -> Box:
     """The box that holds all of `boxes`."""
     table = np.array([(math.inf, -math.inf, math.inf, -math.inf), *boxes])
-    low, high = table.min(axis=0).tolist(), table.max(axis=0).tolist()
+    low = table.min(axis=0).tolist()
+    high = table.max(axis=0).tolist()
     return low[0], high[1], low[2], high[3]
 
 
@@ -42,15 +43,14 @@ class Shape:
     def topped(self, section: Section, thickness: float) -> "Shape":
         """With one more layer. One without thickness is a second pass over the top."""
         if thickness <= SLACK and self.sections:
-            rest = self.thicknesses[0] - self.layer
-            kept = 0 if rest > SLACK else 1
-            below = (rest, *self.thicknesses[1:])[kept:]
-            bare = replace(self, sections=self.sections[kept:], thicknesses=below)
-            return bare.topped(section.union(self.sections[0]), self.layer)
-        sections, thicknesses, depth = [section], [thickness], 0.0
+            return self._without_top().topped(section.union(self.sections[0]), self.layer)
+        sections = [section]
+        thicknesses = [thickness]
+        depth = 0.0
         for lower, height in zip(self.sections, self.thicknesses, strict=True):
-            is_slight = depth > self.exact and thicknesses[-1] + height <= _THINNING * depth
-            if is_slight or (len(sections) == 1 and lower.equals(section)):
+            # Deep down, thin slabs merge: the thicker one's section stands for both.
+            is_thin = depth > self.exact and thicknesses[-1] + height <= _THINNING * depth
+            if is_thin or (len(sections) == 1 and lower.equals(section)):
                 sections[-1] = lower if height > thicknesses[-1] else sections[-1]
                 thicknesses[-1] += height
             else:
@@ -58,6 +58,13 @@ class Shape:
                 sections.append(lower)
                 thicknesses.append(height)
         return Shape(tuple(sections), tuple(thicknesses), self.exact, thickness)
+
+    def _without_top(self) -> "Shape":
+        """Less the top layer, which may be only a part of the top slab."""
+        rest = self.thicknesses[0] - self.layer
+        if rest > SLACK:
+            return replace(self, thicknesses=(rest, *self.thicknesses[1:]))
+        return replace(self, sections=self.sections[1:], thicknesses=self.thicknesses[1:])
 
     def is_solid(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Flags:
         """At points (m, z ≤ 0 from the top), which are broadcast. The plate is solid."""
@@ -77,13 +84,14 @@ class Shape:
         """
         given = np.broadcast_arrays(x, y)
         xs, ys = (np.asarray(axis, float).ravel() for axis in given)
-        found, going = np.full(len(xs), np.inf), np.lexsort((xs, ys))  # sorted look-ups are faster
+        found = np.full(len(xs), np.inf)
+        undecided = np.lexsort((xs, ys))  # sorted look-ups are faster
         for section, depth in zip(self.sections, self.depths, strict=False):
-            if depth > deepest or not len(going):
+            if depth > deepest or not len(undecided):
                 break
-            solid = section.holds(xs[going], ys[going])
-            found[going[~solid]] = depth
-            going = going[solid]
+            solid = section.holds(xs[undecided], ys[undecided])
+            found[undecided[~solid]] = depth
+            undecided = undecided[solid]
         return found.reshape(given[0].shape)
 
     def melts_through(self, x: Floats, y: Floats, sigma: Floats | float, depth: Floats) -> Flags:

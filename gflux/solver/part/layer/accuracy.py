@@ -26,7 +26,12 @@ _LONGEST = 1.0  # s of beam
 
 
 def layer_error(bed: PowderBed, segments: Segments) -> tuple[float, float]:
-    """The largest error and the largest addition (K), on the path where the solid is thinnest."""
+    """The largest error and the largest addition (K), on the path where the solid is thinnest.
+
+        error = share · difference + (0.022 + 0.06 · resolution / √(2 κ · 5 ms)) · addition
+
+    The difference is the 95th percentile of that between two sizes of cell.
+    """
     lit = segments.lit()
     if not len(lit):
         return 0.0, 0.0
@@ -36,14 +41,14 @@ def layer_error(bed: PowderBed, segments: Segments) -> tuple[float, float]:
     doses = doses_of(bed.model.blurred(lit), bed.model.resolution, _LONGEST)
     doses = doses[:: 1 + len(doses) // _PLACES]
     doses = doses[bed.shape.is_solid(doses[:, X], doses[:, Y], 0.0)]
+    if not len(doses):
+        return 0.0, 0.0
     added = []
     other, share = _compared_with(bed)
     for model in (bed.model, other):
         bricks = replace(bed, model=model).added(lit, float(lit.end.max() + _DELAYS.max()))
         field = replace(Background.constant(0.0), bricks=tuple(bricks))
         added.append(field.at(doses[:, X], doses[:, Y], 0.0, doses[:, TIME] + _DELAYS))
-    if not len(doses):
-        return 0.0, 0.0
     difference = float(np.percentile(np.abs(added[0] - added[1]), 95))
     on_finer_cells = added[other.resolution < bed.model.resolution]
     addition = float(np.abs(on_finer_cells).max())
@@ -53,11 +58,15 @@ def layer_error(bed: PowderBed, segments: Segments) -> tuple[float, float]:
 
 
 def _compared_with(bed: PowderBed) -> tuple[PartModel, float]:
-    """A coarser model, and the error's share of the difference; a finer one where both would
-    miss the young heat altogether, and so agree."""
-    model, pitch = bed.model, bed.shape.sections[0].pitch
-    too_long = model.step(model.resolution) / _DELAYS.min()
-    if too_long < 1.2:
+    """The model to compare with, and the error's share of the difference.
+
+    It is a coarser one; or a finer one, where both would miss the young heat altogether and so
+    agree.
+    """
+    model = bed.model
+    pitch = bed.shape.sections[0].pitch
+    step_over_delay = model.step(model.resolution) / _DELAYS.min()
+    if step_over_delay < 1.2:
         return model.coarser(), SHARE_OF_DIFFERENCE
-    lines = max(1, round(model.resolution / math.sqrt(3 * too_long) / pitch))
+    lines = max(1, round(model.resolution / math.sqrt(3 * step_over_delay) / pitch))
     return replace(model, resolution=lines * pitch), _SHARE_BESIDE_FINER

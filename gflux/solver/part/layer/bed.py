@@ -21,7 +21,7 @@ from gflux.solver.part.cells.doses import (
     in_time_order,
 )
 from gflux.solver.part.cells.grid import CellGrid
-from gflux.solver.part.cells.network import shown
+from gflux.solver.part.cells.network import with_ghosts
 from gflux.solver.part.geometry.shape import Shape, box_around
 from gflux.solver.part.layer.bricks import bricks_of
 from gflux.solver.part.layer.cascade import Cascade
@@ -74,11 +74,11 @@ class PowderBed:
         return replace(Background.constant(self.temperature), bricks=tuple(bricks))
 
     def inherited(self, until: float) -> list[Brick]:
-        """The start field, as it cools."""
+        """The start field as it cools, up to `until` s, at times that grow geometrically."""
         if self.start is None or not self.start.quanta.any():
             return []
         build = BuildCells.resumed(self.model, self.start, self.shape)
-        donors, share = build.network.donors(), 1 - self.model.likeness
+        directions = build.network.solid_directions()
         # The first field is the one after the cold new layer has warmed, in a few ms.
         times = [4 * self.shape.layer**2 / self.model.diffusivity + 1e-4]
         while times[-1] < until:
@@ -86,8 +86,8 @@ class PowderBed:
         fields = []
         for seconds in np.diff([0.0, *times]):
             build.cool(seconds if build.rises[0].max() > _COLD else 0.0)
-            fields.append(shown(build.rises[0], donors, share))
-        return _lasting(np.array([0.0, *times]), build.grid, np.array([fields[0], *fields]))
+            fields.append(with_ghosts(build.rises[0], directions, self.model.ghost_share))
+        return _fading_bricks(np.array([0.0, *times]), build.grid, np.array([fields[0], *fields]))
 
     def _added_by_curves(self, lit: Segments, until: float, period: float) -> list[Brick]:
         """How much warmer the curves keep the layer's own heat than the constants do.
@@ -112,36 +112,41 @@ class PowderBed:
         while beam_end + ages[-1] < until:
             later = ages[-1] * _AGEING
             ages.append(faded_in if ages[-1] < faded_in < later else later)
-        donors = inherited.network.donors()
+        directions = inherited.network.solid_directions()
         fields = [np.zeros(inherited.grid.shape, np.float32)]
         for age, seconds in zip(ages[1:], np.diff(ages), strict=True):
             for build in (inherited, with_own, own_by_constants):
                 build.cool(seconds)
             gap = with_own.rises[0] - inherited.rises[0] - own_by_constants.rises[0]
             share = min(math.log(age / UNTIL_FROZEN) / math.log(faded_in / UNTIL_FROZEN), 1.0)
-            fields.append(shown(share * gap, donors, 1 - self.model.likeness))
-        return _lasting(beam_end + np.array(ages), inherited.grid, np.array(fields))
+            fields.append(with_ghosts(share * gap, directions, self.model.ghost_share))
+        return _fading_bricks(beam_end + np.array(ages), inherited.grid, np.array(fields))
 
     def added(self, segments: Segments, until: float) -> list[Brick]:
-        """What the shape, the plate and the gas add to the exact sum."""
+        """What the shape, the plate and the gas add to the exact sum, up to `until` s.
+
+        Each tile of the layer has its own cascade of levels. All hand their heat to one coarsest.
+        """
         doses = self._doses(segments)
         if not len(doses):
             return []
-        count, top = self._coarsest(doses, until)
+        count, coarsest = self._coarsest(doses, until)
         bricks: list[Brick] = []
         handovers: list[Handover] = []
-        direct = []
+        far_from_powder = []
         places = doses[:, [X, Y]] - doses[:, [X, Y]].min(axis=0)
-        tiles = places // (_TILE * self.model.resolution) @ (1, 2**20)
+        tiles = places // (_TILE * self.model.resolution) @ (1, 2**20)  # one number for each
         for tile in np.unique(tiles):
             own = doses[tiles == tile]
             cascade = Cascade([self._level(own, number) for number in range(count)], own)
             handovers += cascade.handovers(np.arange(len(own)), count - 1)
-            direct.append(own[cascade.first_level == count])
+            far_from_powder.append(own[cascade.first_level == count])
             bricks += cascade.bricks
-        return bricks + _to_the_end(top, in_time_order(np.concatenate(direct)), handovers, until)
+        rest = in_time_order(np.concatenate(far_from_powder))
+        return bricks + _until_cold(coarsest, rest, handovers, until)
 
     def _doses(self, segments: Segments) -> Floats:
+        """Of these segments and of the young ones below them, fine enough for the finest cells."""
         cell = self.model.resolution
         step = self.model.step(cell) / SPLIT
         layers = [*(self.young or ()), Young(segments, 0.0)]
@@ -151,14 +156,17 @@ class PowderBed:
         return in_time_order(np.concatenate(doses))
 
     def _depths(self, number: int, deepest: float) -> Floats:
-        """Cells' edges that follow the layers, and are among those of every finer level."""
-        half, layer = self.model.resolution / 2, self.shape.layer
-        ratio = half / layer
-        unit = (
-            layer * math.floor(ratio + 0.01)
-            if ratio > 0.99
-            else layer / math.ceil(1 / ratio - 0.01)
-        )
+        """The planes' edges (m) on the level `number`, down to `deepest`.
+
+        They follow the layers, and are among those of every finer level. The finest planes are
+        about half a cell thick: a whole number of layers, or a layer cut into a whole number.
+        """
+        layer = self.shape.layer
+        layers = self.model.resolution / 2 / layer
+        if layers > 0.99:
+            unit = layer * math.floor(layers + 0.01)
+        else:
+            unit = layer / math.ceil(1 / layers - 0.01)
         per_octave = 2 if self.model.fineness < 2 else 4
         edges = list(range(2 * per_octave + 1))
         while edges[-1] * unit * 2**number < deepest:
@@ -166,52 +174,58 @@ class PowderBed:
         return np.array(edges) * unit * 2**number
 
     def _level(self, doses: Floats, number: int) -> CellWindow:
+        """The cells around the doses that are 2 ** `number` times as wide as the finest."""
         cell = self.model.resolution * 2**number
-        depths = self._depths(number, self.model.margin * cell + _penetration(doses))
+        depths = self._depths(number, self.model.margin * cell + _deepest_dose(doses))
         grid = CellGrid.around(box_of(doses), cell, self.model.margin * cell, depths)
         return CellWindow.of(self.shape, grid, self.model)
 
     def _coarsest(self, doses: Floats, until: float) -> tuple[int, CellWindow]:
-        """Its number, and the level that holds all heat from some age on, in one window."""
+        """The first level that can hold all heat until `until` s in one window, and its number."""
         model = self.model
         box = box_around([box_of(doses), *(section.box for section in self.shape.sections)])
-        lit = doses[-1, TIME] - doses[0, TIME]
-        reach = 3 * math.sqrt(2 * model.diffusivity * (max(until, lit) - min(doses[0, TIME], 0)))
+        beam_time = doses[-1, TIME] - doses[0, TIME]
+        oldest = max(until, beam_time) - min(doses[0, TIME], 0)
+        reach = 3 * math.sqrt(2 * model.diffusivity * oldest)
         for number in range(2, 30):
             cell = model.resolution * 2**number
-            far = max(reach, model.margin * cell) + _penetration(doses)
-            grid = CellGrid.around(
-                box, cell, (model.margin / 2 + 1.5) * cell, self._depths(number, far)
-            )
-            grid = grid.reaching(far)
-            if math.prod(grid.shape) * (20 + lit / (STRIDE * model.step(cell))) <= _MOST_NODES:
+            far = max(reach, model.margin * cell) + _deepest_dose(doses)
+            margin = (model.margin / 2 + 1.5) * cell
+            grid = CellGrid.around(box, cell, margin, self._depths(number, far)).reaching(far)
+            fields = 20 + beam_time / (STRIDE * model.step(cell))
+            if math.prod(grid.shape) * fields <= _MOST_NODES:
                 break
         return number, CellWindow.of(self.shape, grid, model)
 
 
-def _penetration(doses: Floats) -> float:
+def _deepest_dose(doses: Floats) -> float:
+    """How far down (m) any of them puts its heat."""
     return float(np.max(doses[:, DEPTH] + doses[:, DEPTH_SIGMA]))
 
 
-def _to_the_end(
+def _until_cold(
     level: CellWindow, doses: Floats, handovers: list[Handover], until: float
 ) -> list[Brick]:
-    times, _, fields, part, twin = level.solve(doses, handovers, np.empty(0))
-    later, more, age = [times[-1]], [], level.model.handover_steps * level.step
-    while later[-1] < until and max(part.max(), twin.max()) > _COLD:
+    """What the shape adds on the coarsest level, which then cools in steps that grow with age."""
+
+    def after(table: Singles, state: Singles, seconds: float) -> Singles:
+        return cooled(table, level.grid, state, seconds) if state.max() > _COLD else 0 * state
+
+    times, _, added, part, half_space = level.solve(doses, handovers, np.empty(0))
+    fields = [added]
+    age = level.model.handover_steps * level.step
+    while times[-1] < until and max(part.max(), half_space.max()) > _COLD:
         seconds = (_AGEING - 1) * age
-        part, twin = (
-            cooled(table, level.grid, state, seconds) if state.max() > _COLD else 0 * state
-            for table, state in ((level.table, part), (level.endless, twin))
-        )
-        more.append(shown(part[0], level.donors, 1 - level.model.likeness) - twin[0])
-        later.append(later[-1] + seconds)
+        part = after(level.table, part, seconds)
+        half_space = after(level.half_space, half_space, seconds)
+        shown = with_ghosts(part[0], level.solid_directions, level.model.ghost_share)
+        fields.append(shown - half_space[:1])
+        times = np.append(times, times[-1] + seconds)
         age += seconds
-    fields = np.concatenate([fields, np.reshape(more, (-1, *fields.shape[1:]))], dtype=np.float32)
-    return _lasting(np.append(times, later[1:]), level.grid, fields)
+    return _fading_bricks(times, level.grid, np.concatenate(fields, dtype=np.float32))
 
 
-def _lasting(times: Floats, grid: CellGrid, fields: Singles) -> list[Brick]:
+def _fading_bricks(times: Floats, grid: CellGrid, fields: Singles) -> list[Brick]:
     """Bricks that fade slowly after their last field, so that they never end in a jump."""
     times = np.append(times, 10 * abs(times[-1]) + 1)
     return bricks_of(times, grid, np.concatenate([fields, np.zeros_like(fields[:1])]))

@@ -4,19 +4,16 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gflux.solver.background import Brick
 from gflux.solver.jit.compiled import kernel
 from gflux.solver.part.cells.grid import CellGrid, centres
-from gflux.solver.segments import Box, Flags, Floats, Singles
+from gflux.solver.segments import Box, Flags, Floats, Indices, Singles
 
 _NEGLIGIBLE = 0.25  # K
 _RELATIVE = 0.01  # of a node's value: what leaving the node out may cost, beside that
 _MOST_SKIPPED = 5
 _DETAILED = 2.0  # cells from the beam, within which a field changes much within a few steps
-
-Nodes = NDArray[np.intp]
 
 
 def bricks_of(times: Floats, grid: CellGrid, fields: Singles) -> list[Brick]:
@@ -25,12 +22,14 @@ def bricks_of(times: Floats, grid: CellGrid, fields: Singles) -> list[Brick]:
     matters = largest.max(axis=0) > _NEGLIGIBLE
     if not matters.any():
         return []
-    rows, columns = _span(matters.any(axis=1)), _span(matters.any(axis=0))
+    rows = _span(matters.any(axis=1))
+    columns = _span(matters.any(axis=0))
     planes = slice(_span(largest.max(axis=(1, 2)) > _NEGLIGIBLE).stop)
-    x, y = centres(grid.x)[columns], centres(grid.y)[rows]
+    x = centres(grid.x)[columns]
+    y = centres(grid.y)[rows]
     # Heat comes from above, so the top shows which nodes are needed, unless it has no part in it.
-    telling = sorted({0, int(largest.sum(axis=(1, 2)).argmax())})
-    sample = fields[:, telling, rows, columns]
+    sampled_planes = sorted({0, int(largest.sum(axis=(1, 2)).argmax())})
+    sample = fields[:, sampled_planes, rows, columns]
     kept_t = _needed(times, sample)
     sample = sample[kept_t].reshape(-1, len(y), len(x))
     kept_y = _needed(y, sample.transpose(1, 0, 2))
@@ -44,7 +43,10 @@ def bricks_of(times: Floats, grid: CellGrid, fields: Singles) -> list[Brick]:
 def details_of(
     times: Floats, grid: CellGrid, fields: Singles, kept: Flags, box: Box
 ) -> list[Brick]:
-    """What interpolating between the `kept` times misses of `fields`, around `box`."""
+    """What interpolating between the `kept` times misses of `fields` (K; time, depth, y, x).
+
+    That is only near the beam, so the brick covers little more than `box`.
+    """
     near = CellGrid.around(box, grid.cell, _DETAILED * grid.cell, grid.depths)
     planes = int(grid.depths.searchsorted(_DETAILED * grid.cell)) + 1
     near = replace(near, depths=grid.depths[: planes + 1])
@@ -54,16 +56,18 @@ def details_of(
             shares = (times[first + 1 : last] - times[first]) / (times[last] - times[first])
             change = np.multiply.outer(shares.astype(np.float32), details[last] - details[first])
             details[first + 1 : last] -= change + details[first]
-    details[kept], details[:, -1] = 0, 0
+    details[kept] = 0
+    details[:, -1] = 0
     return bricks_of(times, near, details)
 
 
 def _span(matters: Flags) -> slice:
+    """From just before the first that matters to just after the last."""
     found = np.flatnonzero(matters)
     return slice(max(found[0] - 1, 0), found[-1] + 2)
 
 
-def _needed(nodes: Floats, values: Singles) -> Nodes:
+def _needed(nodes: Floats, values: Singles) -> Indices:
     """The nodes, along the first axis, that their neighbours do not interpolate well enough."""
     kept = np.ones(len(nodes), bool)
     _drop_nodes(nodes, np.ascontiguousarray(values).reshape(len(nodes), -1), kept)
@@ -72,12 +76,20 @@ def _needed(nodes: Floats, values: Singles) -> Nodes:
 
 @kernel
 def _drop_nodes(nodes: Floats, values: Singles, kept: Flags) -> None:
-    last, relative, least = 0, np.float32(_RELATIVE), np.float32(_NEGLIGIBLE)
+    """Set `kept` (node) to whether each inner node of `values` (K; node, point) is needed.
+
+    It is if the straight line from the last kept node to the next one misses any of its values by
+    more than _NEGLIGIBLE + _RELATIVE · |value|, or if too many in a row would go.
+    """
+    last = 0
+    relative = np.float32(_RELATIVE)
+    least = np.float32(_NEGLIGIBLE)
     for n in range(1, len(nodes) - 1):
         share = np.float32((nodes[n] - nodes[last]) / (nodes[n + 1] - nodes[last]))
         is_needed = n - last > _MOST_SKIPPED
         for i in range(np.uint64(values.shape[1])):
-            before, here = values[last, i], values[n, i]
+            before = values[last, i]
+            here = values[n, i]
             error = before + share * (values[n + 1, i] - before) - here
             is_needed |= abs(error) > least + relative * abs(here)
         kept[n] = is_needed
@@ -85,10 +97,14 @@ def _drop_nodes(nodes: Floats, values: Singles, kept: Flags) -> None:
 
 
 @kernel
-def _gather(fields: Singles, moments: Nodes, rows: Nodes, columns: Nodes, out: Singles) -> None:
+def _gather(
+    fields: Singles, moments: Indices, rows: Indices, columns: Indices, out: Singles
+) -> None:
+    """Fill `out` with fields[moments][:, :, rows][..., columns], without the copies between."""
     for n in range(out.shape[0]):
         for k in range(out.shape[1]):
             for j in range(len(rows)):
-                source, target = fields[moments[n], k, rows[j]], out[n, k, j]
+                source = fields[moments[n], k, rows[j]]
+                target = out[n, k, j]
                 for i in range(len(columns)):
                     target[i] = source[np.uint64(columns[i])]

@@ -1,6 +1,6 @@
-"""What the shape adds to a stretch of beam: its heat in the part, less its heat in endless solid.
+"""What the shape adds to a stretch of beam: its heat in the part, less its heat in a half-space.
 
-Both are stepped alike in a small window, so that their errors near the beam cancel.
+Both are stepped alike in a small window of cells, so that their errors near the beam cancel.
 """
 
 import math
@@ -13,27 +13,34 @@ from numpy.typing import NDArray
 from gflux.solver.part.cells.conduction import (
     SPLIT,
     CellLayout,
-    Gift,
+    Injection,
+    Recording,
     Schedule,
     conduct,
-    subtracted_from,
 )
 from gflux.solver.part.cells.doses import TIME, X, Y, box_of
 from gflux.solver.part.cells.grid import CellGrid, cover_of
-from gflux.solver.part.cells.network import CAPACITY, Network, endless_table, heats, state_holding
+from gflux.solver.part.cells.network import (
+    CAPACITY,
+    Network,
+    half_space_table,
+    heats,
+    state_holding,
+)
 from gflux.solver.part.geometry.shape import Shape
 from gflux.solver.part.model import PartModel
-from gflux.solver.segments import Flags, Floats, Singles
+from gflux.solver.segments import Flags, Floats, Indices, Singles
 
 STRIDE = 4  # steps between the fields that a brick keeps
 FADE = 8  # steps in which cells twice as wide take over; two of their own
-_SOAKING = (14, 36)  # steps for which powder has taken in heat: fresh heat, and older
+_PENETRATION_STEPS = (14, 36)  # steps for which powder has taken in heat: fresh heat, and older
 
 
 class Handover(NamedTuple):
-    """Heat at `time` (s), in J, on cells twice as wide as `grid`'s, but as thin.
+    """The `heat` (J; 3, depth, y, x) that a window holds at its last `time` (s).
 
-    It is that of the solid, of solid and powder, and of the endless twin.
+    It is that of the solid, of solid and powder, and of the half-space, on cells that are twice as
+    wide as `grid`'s, but as thin.
     """
 
     time: float
@@ -42,7 +49,7 @@ class Handover(NamedTuple):
 
 
 class WindowRun(NamedTuple):
-    """What the shape adds (K; time, depth, y, x) at some times, and both twins' last states.
+    """What the shape adds (K; time, depth, y, x) at some `times` (s), and the two last states (K).
 
     The times that are not regular follow the beam near powder.
     """
@@ -51,7 +58,7 @@ class WindowRun(NamedTuple):
     is_regular: Flags
     added: Singles
     part: Singles
-    twin: Singles
+    half_space: Singles
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,27 +68,35 @@ class CellWindow:
     grid: CellGrid
     model: PartModel
     table: Singles
-    endless: Singles
-    donors: NDArray[np.int8]
-    clearance: Floats  # (y, x): the depth of the first cell with powder
+    half_space: Singles  # the table of the same cells, all solid
+    solid_directions: NDArray[np.int8]
+    clearance: Floats  # (y, x): the depth (m) of the first cell with powder
 
     @classmethod
     def of(cls, shape: Shape, grid: CellGrid, model: PartModel) -> "CellWindow":
-        soak = math.inf
-        if not grid.skirt and 0 < model.likeness < 1:
-            seconds = model.step(grid.cell) * _SOAKING[grid.cell > model.resolution]
-            soak = math.sqrt(model.powder_diffusivity * seconds) / (1 - model.likeness)
-        network = Network.of(cover_of(shape, grid), grid, model, soak)
-        table = network.drained(shape.depths[-1] + model.plate)
+        """A level of the shape's cells.
+
+        Heat gets only √(κ t) into powder while it stays on a level, which may be less than a cell.
+        """
+        penetration = math.inf
+        if not grid.skirt and 0 < model.conductivity_ratio < 1:
+            seconds = model.step(grid.cell) * _PENETRATION_STEPS[grid.cell > model.resolution]
+            penetration = math.sqrt(model.powder_diffusivity * seconds) / (
+                1 - model.conductivity_ratio
+            )
+        network = Network.of(cover_of(shape, grid), grid, model, penetration)
+        table = network.with_boundaries(shape.depths[-1] + model.plate)
         powder = network.solid < 1
         clearance = np.where(powder.any(axis=0), grid.depths[powder.argmax(axis=0)], np.inf)
-        return cls(grid, model, table, endless_table(grid, model), network.donors(), clearance)
+        half_space = half_space_table(grid, model)
+        return cls(grid, model, table, half_space, network.solid_directions(), clearance)
 
     @property
     def step(self) -> float:
         return self.model.step(self.grid.cell)
 
     def is_near_powder(self, doses: Floats, cells: float) -> Flags:
+        """Whether each dose has powder within so many cells, sideways or below."""
         from scipy.ndimage import maximum_filter
 
         grid = self.grid
@@ -89,70 +104,88 @@ class CellWindow:
         return is_near[grid.y.searchsorted(doses[:, Y]) - 1, grid.x.searchsorted(doses[:, X]) - 1]
 
     def around(self, doses: Floats) -> "CellWindow":
+        """The part of this level that the doses' heat reaches before it is handed over."""
         cell = self.grid.cell
         grid = CellGrid.around(box_of(doses), cell, self.model.margin * cell, self.grid.depths)
         place = (..., *self.grid.place_of(grid.columns, grid.rows))
-        tables = self.table[place], self.endless[place]
-        return CellWindow(grid, self.model, *tables, self.donors[place], self.clearance[place])
+        return CellWindow(
+            grid,
+            self.model,
+            self.table[place],
+            self.half_space[place],
+            self.solid_directions[place],
+            self.clearance[place],
+        )
 
-    def solve(self, doses: Floats, handovers: list[Handover], hurried: Floats) -> WindowRun:
-        """Steps are short just after the times in `hurried`."""
+    def solve(self, doses: Floats, handovers: list[Handover], refined: Floats) -> WindowRun:
+        """Step the doses and the finer windows' heat, until all of it can be handed over.
+
+        Steps are short just after the times (s) in `refined`.
+        """
         handovers = sorted(handovers, key=lambda handover: handover.time)
         arrivals = [round(handover.time / self.step) * SPLIT for handover in handovers]
-        ticks, schedule = self._schedule(doses, arrivals, hurried)
-        layout, times = CellLayout(self.grid), ticks[np.append(True, schedule.is_recorded)]
-        fields = layout.zeros(len(times), spare=0)
+        ticks, schedule = self._schedule(doses, arrivals, refined)
         steps = (ticks.searchsorted(arrivals) - 1).tolist()
-        gifts = [self._gifts(*pair) for pair in zip(steps, handovers, strict=True)]
-        record = layout.record(fields[1:], self.donors, 1 - self.model.likeness)
-        part = conduct(self.table, layout, [own for own, _ in gifts], schedule, record)
-        record = subtracted_from(fields[1:])
-        twin = conduct(self.endless, layout, [twin for _, twin in gifts], schedule, record)
-        is_regular = times % (STRIDE * SPLIT) == 0
+        injections = [self._injections(*pair) for pair in zip(steps, handovers, strict=True)]
+        recorded = ticks[np.append(True, schedule.is_recorded)]
+        layout = CellLayout(self.grid)
+        fields = layout.zeros(len(recorded), empty_planes=0)  # the first, before any step, stays 0
+
+        adding = layout.recording(fields[1:], self.solid_directions, self.model.ghost_share)
+        part = conduct(self.table, self.grid, 0, schedule, [i for i, _ in injections], adding)
+        subtracting = Recording(fields[1:], sign=-1.0)
+        half_space = conduct(
+            self.half_space, self.grid, 0, schedule, [i for _, i in injections], subtracting
+        )
+
+        is_regular = recorded % (STRIDE * SPLIT) == 0
         is_regular[0] = True
-        return WindowRun(times * (self.step / SPLIT), is_regular, layout.cells(fields), part, twin)
+        times = recorded * (self.step / SPLIT)
+        return WindowRun(times, is_regular, layout.cells(fields), part, half_space)
 
     def _schedule(
-        self, doses: Floats, arrivals: list[int], hurried: Floats
-    ) -> tuple[NDArray[np.int64], Schedule]:
-        """Also the steps' ends, counted in short steps from time 0, as `arrivals` are."""
-        step, fading = self.step, [tick - SPLIT * FADE // 4 for tick in arrivals]
-        events = [
-            *(tick / SPLIT for tick in fading),
-            *(doses[:: max(len(doses) - 1, 1), TIME] / step),
-        ]
-        first, stop = (
-            math.floor(min(events)),
-            FADE * math.ceil((max(events) + self.model.handover_steps - 2) / FADE),
-        )
+        self, doses: Floats, arrivals: list[int], refined: Floats
+    ) -> tuple[Indices, Schedule]:
+        """The steps' edges, and their schedule.
+
+        The edges are *ticks*: they count short steps from time 0, as the handovers' `arrivals` do.
+        """
+        fade_starts = [tick - SPLIT * FADE // 4 for tick in arrivals]
+        events = np.append(np.divide(fade_starts, SPLIT), doses[:, TIME] / self.step)  # in steps
+        first = math.floor(events.min())
+        stop = FADE * math.ceil((events.max() + self.model.handover_steps - 2) / FADE)
         is_split = np.zeros(stop - first, bool)
         for later in (0, 0.75):
-            is_split[np.floor(hurried / step + later).astype(np.intp) - first] = True
+            is_split[np.floor(refined / self.step + later).astype(np.intp) - first] = True
         is_short = np.repeat(is_split, np.where(is_split, SPLIT, 1))
         ticks = first * SPLIT + np.cumsum(np.append(0, np.where(is_short, 1, SPLIT)))
         is_recorded = is_short | (ticks[1:] % (STRIDE * SPLIT) == 0)
         is_recorded[:-1] |= is_short[1:]
-        is_recorded[ticks.searchsorted([*arrivals, *fading]) - 1] = True
-        due = (ticks[1:] + ticks[:-1]) * (step / SPLIT / 2)
-        return ticks, Schedule(step, due, is_short, is_recorded, doses)
+        is_recorded[ticks.searchsorted([*arrivals, *fade_starts]) - 1] = True
+        middles = (ticks[1:] + ticks[:-1]) * (self.step / SPLIT / 2)
+        return ticks, Schedule(self.step, middles, is_short, is_recorded, doses)
 
-    def _gifts(self, step: int, handover: Handover) -> tuple[Gift, Gift]:
-        """For the part, and for its twin."""
-        fine, depths = handover.grid, self.grid.depths * (1 - 1e-9)
+    def _injections(self, step: int, handover: Handover) -> tuple[Injection, Injection]:
+        """A finer window's heat as rises on these cells: for the part, and for the half-space."""
+        fine = handover.grid
         rows, columns = self.grid.place_of(
-            *(range(n.start // 2, n.stop // 2) for n in (fine.columns, fine.rows))
+            range(fine.columns.start // 2, fine.columns.stop // 2),
+            range(fine.rows.start // 2, fine.rows.stop // 2),
         )
+        depths = self.grid.depths * (1 - 1e-9)
         planes = fine.depths.searchsorted(depths[depths < fine.depths[-1] * (1 - 1e-6)])
         heat = np.add.reduceat(handover.heat, planes, axis=1)
         place = (slice(None), slice(len(planes)), rows, columns)
-        own = state_holding(self.table[place], heat[:2], self.model)
-        twin = heat[2:] / self.endless[place][CAPACITY]
-        return Gift(step, rows.start, columns.start, own), Gift(
-            step, rows.start, columns.start, twin
+        in_part = state_holding(self.table[place], heat[:2], self.model)
+        in_half_space = heat[2:] / self.half_space[place][CAPACITY]
+        return (
+            Injection(step, rows.start, columns.start, in_part),
+            Injection(step, rows.start, columns.start, in_half_space),
         )
 
-    def handover(self, solution: WindowRun) -> Handover:
-        twin = self.endless[CAPACITY] * solution.twin[:1]
-        heat = np.concatenate([heats(self.table, solution.part), twin])
+    def handover(self, run: WindowRun) -> Handover:
+        """The heat that is left after a run, summed over squares of four columns."""
+        in_half_space = self.half_space[CAPACITY] * run.half_space[:1]
+        heat = np.concatenate([heats(self.table, run.part), in_half_space])
         heat = heat[:, :, ::2] + heat[:, :, 1::2]
-        return Handover(solution.times[-1], self.grid, heat[..., ::2] + heat[..., 1::2])
+        return Handover(run.times[-1], self.grid, heat[..., ::2] + heat[..., 1::2])
