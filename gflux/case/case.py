@@ -22,7 +22,7 @@ from gflux.errors import GfluxWarning, InputError
 from gflux.scan.beam_shapes import shape_from
 from gflux.scan.scan import Scan, WithoutDepths
 from gflux.solver.absorption import Absorption
-from gflux.solver.keyhole import Values
+from gflux.solver.beam_shape import Values
 from gflux.solver.segments import Floats
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gflux.solver.beam_shape import ROUND, BeamShape, intense_sigma
-from gflux.solver.keyhole import Law, Values, cavity, exposure_speeds
+from gflux.solver.beam_shape import ROUND, BeamShape, Values, intense_sigma
+from gflux.solver.keyhole import Law, cavity, exposure_speeds
 from gflux.solver.segments import Segments
 
 

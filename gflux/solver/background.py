@@ -38,11 +38,9 @@ class Brick:
 
     def within(self, box: Box, first: float, last: float) -> "Brick":
         """Only the nodes that shape it in `box` between two times. The values are not copied."""
-        t, j, i = (
-            _around(self.times, first, last),
-            _around(self.y, *box[2:]),
-            _around(self.x, *box[:2]),
-        )
+        t = _around(self.times, first, last)
+        j = _around(self.y, *box[2:])
+        i = _around(self.x, *box[:2])
         return Brick(self.times[t], self.z, self.y[j], self.x[i], self.values[t, :, j, i])
 
 
@@ -110,11 +108,6 @@ class Background:
             low += min(float(brick.values.min()), 0.0)
             high += max(float(brick.values.max()), 0.0)
         return low, high
-
-    def knots(self, box: Box, first: float, last: float) -> Floats:
-        """Ascending times from `first` to `last`, between which the bricks in `box` are linear."""
-        times = [brick.times for brick in self._meeting(box, first, last)]
-        return np.unique(np.concatenate([[first, last], *times]).clip(first, last))
 
     def last_rise(self, box: Box) -> float:
         """A time (s) after which it gets no hotter anywhere in `box`."""
@@ -185,6 +178,7 @@ def _interpolated(values: NDArray, axis: int, nodes: Floats, points: Floats) -> 
 
 @kernel
 def _fill_points(background: PackedBackground, points: Floats, out: Floats) -> None:
+    """`background_at` for `points` (4, n) of x, y, z (m) and time (s), into `out` (5, n)."""
     for n in range(points.shape[1]):
         found = background_at(background, points[0, n], points[1, n], points[2, n], points[3, n])
         for row in range(5):
@@ -195,7 +189,10 @@ def _fill_points(background: PackedBackground, points: Floats, out: Floats) -> N
 def background_at(
     background: PackedBackground, x: float, y: float, z: float, time: float
 ) -> tuple[float, float, float, float, float]:
-    """The temperature, and its derivatives in x, y, z and time."""
+    """The temperature (K) at a point (m) and a moment (s), and its slopes in x, y, z and time.
+
+    It is the uniform part plus each brick that covers the point, linear along all four axes.
+    """
     times, temperatures, layout, nodes, values = background
     m, share_t, per_second = cell_of(times, 0, len(times), time)
     change = temperatures[m + 1] - temperatures[m]

@@ -4,13 +4,12 @@ docs/method.md has the formulas. The law sets a segment's parameters before the 
 stays linear.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from gflux.solver.beam_shape import Values
 from gflux.solver.segments import Floats, Segments
-
-Values = Any  # a float in a kernel, or arrays that broadcast
 
 _ROUNDING = 0.3  # of the onset, in keyhole numbers
 _USUAL_REACH = 0.35  # the diffusion length over the radius, at which `exponent` has no effect

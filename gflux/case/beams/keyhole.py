@@ -10,7 +10,8 @@ from gflux.case.alloys.presets import PRESETS, TYPICAL, Constants
 from gflux.case.keys import CaseTable, number_key
 from gflux.case.material import Material
 from gflux.errors import InputError
-from gflux.solver.keyhole import Law, Values
+from gflux.solver.beam_shape import Values
+from gflux.solver.keyhole import Law
 
 RANGES = {
     "onset": (0.0, 30.0),

@@ -261,6 +261,7 @@ def _peak_near(
 
 @inlined_subkernel
 def _is_hottest(look: _Look, one: _Look, other: _Look) -> bool:
+    """Whether `look` is hotter than both others."""
     return look.temperature > max(one.temperature, other.temperature)
 
 

@@ -65,6 +65,7 @@ def _fill_frames(
     z: Floats,
     out: Reals,
 ) -> None:
+    """Fill `out` (K; time, z, y, x) with `uniform` (K; time) plus the puffs and the patches."""
     box, shallowest = (x[0], x[-1], y[0], y[-1]), shallowest_depth(z, packed.walls)
     width = math.ceil(len(x) / math.ceil(len(x) / _WINDOW))
     height = math.ceil(len(y) / math.ceil(len(y) / _WINDOW))

@@ -75,6 +75,7 @@ def _to_terms(count: int) -> Floats:
 
 @subkernel
 def _fill_basis(old: OldHeat, axis: int, point: float) -> None:
+    """The Chebyshev polynomials of one axis and their slopes: Tₙ₊₁(u) = 2 u Tₙ(u) − Tₙ₋₁(u)."""
     scale = 2 / (old.ends[axis, 1] - old.ends[axis, 0])
     u = min(max(scale * (point - old.ends[axis, 0]) - 1, -1.0), 1.0)
     before, value, slope_before, slope = u, 1.0, 1.0, 0.0

@@ -109,6 +109,7 @@ def _pair(
 
 @inlined_subkernel
 def _sum_terms(plane: Plane, terms: int, n: int) -> None:
+    """For the puff `n`: sums[n, y · x] = Σ across[term, y] · along[term, x]."""
     width = plane.along.shape[1]
     for j in range(0, plane.across.shape[1], BAND):
         for i in range(0, width, WIDTH):

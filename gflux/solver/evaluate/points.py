@@ -90,6 +90,7 @@ def gather(
 
 @inlined_subkernel
 def fits(cloud: Singles, count: int) -> bool:
+    """Whether the cloud had room for the `count` puffs that `gather` found."""
     return count <= cloud.shape[1] - WIDTH
 
 
@@ -102,11 +103,9 @@ def bells(
     Returns their heat (K), the slopes of its log along x, y and z (1/mm), and their two inverse
     variances (1/mm²). Every derivative of the heat is a polynomial in these.
     """
-    dx, dy, dz = (
-        load(cloud, (X, first)) - x,
-        load(cloud, (Y, first)) - y,
-        load(cloud, (Z, first)) - z,
-    )
+    dx = load(cloud, (X, first)) - x
+    dy = load(cloud, (Y, first)) - y
+    dz = load(cloud, (Z, first)) - z
     narrow = 1 / (load(cloud, (VARIANCE, first)) + spread)
     shallow = 1 / (load(cloud, (DEPTH_VARIANCE, first)) + spread)
     by_x, by_y, by_z = narrow * dx, narrow * dy, shallow * dz

@@ -192,6 +192,12 @@ def _add_batch(
     frame: int,
     out: Singles,
 ) -> None:
+    """Add the first `count` puffs to `out[frame]` (K; z · y · x), on the bands that are `awake`.
+
+        out[k, j, i] += Σₙ down[k, n] · across[n, j] · along[n, i]
+
+    A frame that has not `begun` starts from blend · settled.
+    """
     (x, y, along, across, sums), down = subblock.plane, subblock.down
     rounds, shaped = (0, count) if len(sums) else (count, 0)
     _plane_factors(subblock.puffs, X, rounds, x, along)

@@ -1,13 +1,10 @@
 """A background's bricks on many subblocks at once: their bounds, and their values over time."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gflux.solver.background import PackedBackground, cell_of
 from gflux.solver.jit.compiled import allocating_subkernel, kernel, subkernel
-from gflux.solver.segments import Floats, Singles
-
-Indices = NDArray[np.intp]
+from gflux.solver.segments import Floats, Indices, Singles
 
 
 @subkernel
@@ -15,11 +12,9 @@ def _nodes_around(
     background: PackedBackground, brick: int, axis: int, low: float, high: float
 ) -> tuple[int, int]:
     """The range of a brick's nodes that shape it between two values; empty if it lies beyond."""
-    nodes, first, stop = (
-        background.nodes,
-        background.layout[brick, axis],
-        background.layout[brick, axis + 1],
-    )
+    nodes = background.nodes
+    first = background.layout[brick, axis]
+    stop = background.layout[brick, axis + 1]
     if high < nodes[first] or low >= nodes[stop - 1]:
         return 0, 0
     return cell_of(nodes, first, stop, low)[0], cell_of(nodes, first, stop, high)[0] + 2
@@ -75,6 +70,7 @@ def bricks_on_subblocks(
 def _meets(
     background: PackedBackground, brick: int, x: Floats, y: Floats, start: float, end: float
 ) -> bool:
+    """Whether a brick reaches the ascending axes (m) between two times (s)."""
     return (
         _nodes_around(background, brick, 0, start, end)[1] > 0
         and _nodes_around(background, brick, 2, y[0], y[-1])[1] > 0

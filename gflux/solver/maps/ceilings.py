@@ -50,15 +50,11 @@ class Ceilings:
             lagrange(nodes[1], across),
             lagrange(nodes[0], along),
         )
-        self._covers = np.column_stack(
-            [
-                np.searchsorted(screen[1:], boxes[:, 2 * axis], "right").clip(0, _SCREEN - 1)
-                if side == 0
-                else np.searchsorted(screen[:-1], boxes[:, 2 * axis + 1]) + 1
-                for axis, screen in enumerate((along, across))
-                for side in range(2)
-            ]
-        )
+        covers = []  # the range of the screen's points around each subblock, in x and in y
+        for screen, (low, high) in ((along, boxes.T[:2]), (across, boxes.T[2:])):
+            covers.append(np.searchsorted(screen[1:], low, "right").clip(0, _SCREEN - 1))
+            covers.append(np.searchsorted(screen[:-1], high) + 1)
+        self._covers = np.column_stack(covers)
         self._box = (x[0, 0], x[-1, -1], y[0, 0], y[-1, -1])
         self._lumps = _lumps(heat, self._box)
         self._uniform = replace(heat.background, bricks=())
@@ -192,6 +188,7 @@ def _young_ceilings(
 
 @subkernel
 def _beams_at(rows: Floats, time: float) -> int:
+    """How many rows are lit at `time` (s); at least 1."""
     first, last = rows_between(rows, time, time)
     count = 0
     for row in range(first, min(last + 1, len(rows))):

@@ -76,6 +76,7 @@ def _may_be_deepest(marks: Marks, goal: Goal, z: Floats, level: int, first: int)
 
 @inlined_subkernel
 def _rank(state: Floats, column: int, clock: Clock, at: float, depth: float) -> None:
+    """Keep a melt `depth` m deep, `at` a share of the step, if it is a column's best or second."""
     known, time = state[DEEPEST, column], time_at(clock, at)
     if depth > known:
         # A melt that was still deepening as the last step ended is this very one.

@@ -24,6 +24,7 @@ _PACES_PER_STEP = 5.5
 
 @subkernel
 def row_speed(rows: Floats, row: int) -> float:
+    """In m/s; 0 for a spot."""
     length = math.hypot(rows[row, X1] - rows[row, X0], rows[row, Y1] - rows[row, Y0])
     return length / (rows[row, END] - rows[row, START])
 
@@ -40,10 +41,8 @@ def _continues(rows: Floats, row: int, shape: BeamShape) -> bool:
     before, after = rows[row - 1, END] - rows[row - 1, START], rows[row, END] - rows[row, START]
     dx = (rows[row, X1] - rows[row, X0]) / after - (rows[row - 1, X1] - rows[row - 1, X0]) / before
     dy = (rows[row, Y1] - rows[row, Y0]) / after - (rows[row - 1, Y1] - rows[row - 1, Y0]) / before
-    sigma, speed = (
-        finest(shape, rows[row, SIGMA]),
-        max(row_speed(rows, row), row_speed(rows, row - 1)),
-    )
+    sigma = finest(shape, rows[row, SIGMA])
+    speed = max(row_speed(rows, row), row_speed(rows, row - 1))
     if shape.follows and math.hypot(dx, dy) > 1e-4 * speed:  # the ellipse turns at once
         return False
     return math.hypot(dx, dy) * min(min(before, after), sigma / speed) < _SLIGHT * sigma
@@ -51,6 +50,7 @@ def _continues(rows: Floats, row: int, shape: BeamShape) -> bool:
 
 @subkernel
 def distance_to(box: Box, x: float, y: float) -> float:
+    """From a point to the box, in m; 0 inside it."""
     dx, dy = max(box[0] - x, x - box[1], 0.0), max(box[2] - y, y - box[3], 0.0)
     return math.sqrt(dx * dx + dy * dy)
 

@@ -34,10 +34,8 @@ def seed_peaks(
         grid = new_subblock(rows, rule, subblocks.walls, axes, subblocks.widest)
         done, peaks = -math.inf, subblocks.states[number, PEAK]
         for row in range(len(rows)):
-            sigma, size = (
-                finest(rule.shape, rows[row, SIGMA]),
-                extent(rule.shape, rows[row, SIGMA], 0.5),
-            )
+            sigma = finest(rule.shape, rows[row, SIGMA])
+            size = extent(rule.shape, rows[row, SIGMA], 0.5)
             enters, leaves = within_box(rows, row, grid.box, size)
             enters = max(max(enters, rows[row, START]), 0.0)
             leaves = min(min(leaves, rows[row, END]), last)

@@ -82,6 +82,7 @@ class Clock(NamedTuple):
 
 @subkernel
 def step_clock(start: float, end: float, anchor: float) -> Clock:
+    """From `start` to `end` (s), even in √(time − anchor); in time, if `anchor` is −∞."""
     if anchor == -math.inf:
         return Clock(start, end - start, 0.0)
     root = math.sqrt(start - anchor)
@@ -91,6 +92,7 @@ def step_clock(start: float, end: float, anchor: float) -> Clock:
 
 @inlined_subkernel
 def time_at(clock: Clock, u: float) -> float:
+    """The time (s) at the share `u` of a step."""
     return clock.start + u * (clock.linear + u * clock.square)
 
 

@@ -149,6 +149,7 @@ def march(
 
 @subkernel
 def _load_marks(marks: Marks, state: Floats, goal: Goal) -> None:
+    """Take the peaks, the depths and what is molten from a subblock's `state` (row, point)."""
     for row in range(len(marks.molten)):
         marks.molten[row] = 0
     for p in range(state.shape[1]):

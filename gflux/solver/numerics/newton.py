@@ -1,13 +1,13 @@
 """The step toward the liquidus that every search for a melt's edge takes."""
 
-from typing import Any
-
 import numpy as np
 from numba.extending import register_jitable
 
+from gflux.solver.beam_shape import Values
+
 
 @register_jitable
-def step_to_liquidus(rise: Any, melting_rise: Any, slope: Any) -> Any:
+def step_to_liquidus(rise: Values, melting_rise: Values, slope: Values) -> Values:
     """How much deeper (m) the liquidus lies than a point; negative if the point is solid.
 
         step = ln(rise / melting_rise) · rise / slope

@@ -110,11 +110,8 @@ def rise_in_frame(
     puffs = emit(heat.packed.rows, rule, view.time, view.cut, view.time, box, shallowest)
     floor = np.empty((3, 2))
     for axis in range(2):  # walls are not upright in the beam's frame, so their images are puffs
-        low, high, near = (
-            walls[axis, 0],
-            walls[axis, 1],
-            (box[2 * axis], box[2 * axis + 1], rule.reach),
-        )
+        low, high = walls[axis]
+        near = (box[2 * axis], box[2 * axis + 1], rule.reach)
         if low > -math.inf or high < math.inf:
             count = len(puffs)
             puffs = with_room(puffs, count, add_images(puffs.T, count, axis, low, high, near))

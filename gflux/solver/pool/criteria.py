@@ -35,13 +35,6 @@ def keyhole_number(
     return np.asarray(np.asarray(absorbed) / (math.pi * enthalpy * spread))
 
 
-def opens_keyhole(
-    absorbed: ArrayLike, speed: ArrayLike, sigma: ArrayLike, enthalpy: float, diffusivity: float
-) -> Flags:
-    """The same as `keyholes` from the beam alone, for a model whose pools cannot show it."""
-    return keyhole_number(absorbed, speed, sigma, enthalpy, diffusivity) > KEYHOLE_NUMBER
-
-
 def may_ball(width: ArrayLike, length: ArrayLike, thickness: float, spacing: float) -> Flags:
     """Whether the bead is long enough to break up, and stands too high for its base to hold it.
 

@@ -44,6 +44,7 @@ def footprint(track: Track) -> tuple[int, float]:
 
 @subkernel
 def is_lopsided(track: Track) -> bool:
+    """Whether the beam is an ellipse askew to the track, so that the pool's two sides differ."""
     shape = track.rule.shape
     return shape.aspect != 1 and abs(math.sin(2 * shape.angle)) > 1e-9
 

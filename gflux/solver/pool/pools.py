@@ -1,12 +1,13 @@
 """The melt pool under the beam over time: where to sample it, and its size there."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from gflux.solver.history.heat import Heat
 from gflux.solver.history.horizon import with_nearer_horizon
 from gflux.solver.numerics.nodes import gaussian_nodes
+from gflux.solver.numerics.ragged import pieces_of
 from gflux.solver.pool.beam_frame import NODE_STEPS, PoolHeat
 from gflux.solver.pool.shape import measure_pools
 from gflux.solver.rows import DEPTH, gaps
@@ -32,7 +33,7 @@ class PoolSamples:
         return len(self.time)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "PoolSamples":
-        return PoolSamples(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return PoolSamples(*(column[rows] for column in vars(self).values()))
 
 
 def pool_samples(segments: Segments) -> PoolSamples:
@@ -48,12 +49,12 @@ def pool_samples(segments: Segments) -> PoolSamples:
     goes_on = np.roll(is_unbroken(lit), -1)
     least = np.where(travel > 0, ~goes_on, np.clip(_FEWEST // max(len(lit), 1), 1, 20))
     counts = np.maximum(counts, least)
-    row = np.repeat(np.arange(len(lit)), counts)
-    early = (np.cumsum(counts)[row] - 1 - np.arange(len(row))) / counts[row]
+    row, number = pieces_of(counts)
+    early = (counts[row] - 1 - number) / counts[row]
     time = lit.end[row] - early * lit.duration[row]
     order = np.argsort(time, kind="stable")
-    twins = np.arange(len(row)) - np.searchsorted(time[order], time[order] - 1e-9)
-    early[order] += 0.01 * twins.clip(0, 50) / counts[row[order]]
+    simultaneous = np.arange(len(row)) - np.searchsorted(time[order], time[order] - 1e-9)
+    early[order] += 0.01 * simultaneous.clip(0, 50) / counts[row[order]]
     samples = _samples_at(lit[row], early)
     return samples[np.unique(samples.time, return_index=True)[1]]
 
@@ -75,10 +76,9 @@ def pools(heat: Heat, samples: PoolSamples, liquidus: float) -> Floats:
     melting_rise = max(liquidus - base.max(initial=0.0), 1.0)
     error = min(1e-3 * melting_rise / model.old_rise, 1e-3)
     counts = np.array([gaussian_nodes(half, 1.0, error) for half in NODE_STEPS])
-    columns = [getattr(samples, field.name) for field in fields(samples)]
     rule = model.shape_rule(melting_rise)
     packed = PoolHeat(heat.packed, heat.background.packed, rule, model.old_width, counts)
-    return measure_pools(packed, np.column_stack([*columns, base]), float(liquidus))
+    return measure_pools(packed, np.column_stack([*vars(samples).values(), base]), float(liquidus))
 
 
 def depth_near(heat: Heat, box: Box, liquidus: float) -> float:

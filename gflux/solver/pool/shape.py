@@ -92,6 +92,7 @@ def _measure(heat: PoolHeat, view: BeamFrame, search: _Search) -> bool:
 def _grid_for(
     stage: int, search: _Search, view: BeamFrame, thickness: float
 ) -> tuple[Floats, Floats, Floats]:
+    """The axes u, v and z (m) on which a stage looks, in metal that is `thickness` m deep."""
     frame, edges, outline, found, size = search
     if stage == _SEED:
         finer = min(int(0.5 + 0.5 * view.size / view.sigma), 8)
@@ -128,6 +129,7 @@ def _widen(held: Floats, search: _Search, u: Floats, v: Floats) -> bool:
 def _find_seed(
     rise: Floats, u: Floats, v: Floats, walls: Floats, view: BeamFrame, search: _Search
 ) -> int:
+    """Note the hottest molten point of `rise` (K; v, u). Returns the next stage."""
     hottest = view.level
     for j in range(len(v)):
         for i in range(len(u)):
@@ -138,6 +140,7 @@ def _find_seed(
 
 @allocating_subkernel
 def _fit_outline(u: Floats, v: Floats, sigma: float, search: _Search) -> int:
+    """Note the length and the width, if the frame fits the pool. Returns the next stage."""
     frame, edges, outline, found, size = search
     if not _refit(frame, edges, found[_SEED_U], found[_SEED_V]):
         return _OUTLINE
@@ -151,6 +154,7 @@ def _fit_outline(u: Floats, v: Floats, sigma: float, search: _Search) -> int:
 def _find_front(
     rise: Floats, u: Floats, v: Floats, walls: Floats, view: BeamFrame, search: _Search
 ) -> int:
+    """Correct the length from `rise` (K; v, u) around the front. Returns the next stage."""
     front, row = np.empty(4), 0
     for j in range(len(v)):
         row = j if rise[j, 0] > rise[row, 0] else row
@@ -164,6 +168,7 @@ def _find_front(
 def _fit_depth(
     stage: int, keel: tuple[float, float, float], thickness: float, search: _Search
 ) -> int:
+    """Note the deepest crossing, `keel` (m: depth, u, v), or resize the grid; the next stage."""
     deepest, found = keel[0], search.found
     depth = found[_GRID_DEPTH]
     if stage == _KEEL or deepest >= thickness or depth < 1e-7:
@@ -179,6 +184,7 @@ def _fit_depth(
 
 @allocating_subkernel
 def _even(low: float, high: float, count: int) -> Floats:
+    """np.linspace, but quicker to compile."""
     points = np.empty(count)
     for n in range(count):
         points[n] = low + (high - low) * n / (count - 1)

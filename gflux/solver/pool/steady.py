@@ -114,7 +114,11 @@ def _pool(track: Track, pool: Floats) -> None:
 
 @kernel
 def _pools(beams: Floats, rule: QuadratureRule, walls: Floats, cloud: Singles) -> Floats:
-    """For rows of Péclet number, depth and level: the peak rise, width, depth and length."""
+    """For `beams` (n, 3), the pools (n, 4): the peak rise, the width, the depth and the length.
+
+    A beam is its Péclet number v σ / (2 κ), depth_sigma / σ, and ln(λ σ ΔT / P) for the rise ΔT
+    that melts. Rises are in units of P / (λ σ), and sizes in σ.
+    """
     pools, rows = np.zeros((len(beams), 4)), np.zeros((1, COLUMNS))
     rows[0, POWER] = rows[0, SIGMA] = UNIT
     for n in range(len(beams)):

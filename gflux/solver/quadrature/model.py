@@ -40,8 +40,8 @@ class Survey:
     depth_sigma: float = inf
     shape: BeamShape = ROUND
 
-    def add(self, segments: Segments, period: float = 0.0) -> "Survey":
-        """The survey with one more layer. How long the layer takes does not enter the bound."""
+    def add(self, segments: Segments) -> "Survey":
+        """The survey with one more layer."""
         lit = segments.lit()
         if not len(lit):
             return self

@@ -28,6 +28,7 @@ def rows_between(rows: Floats, since: float, until: float) -> tuple[int, int]:
 
 @subkernel
 def _count_below(rows: Floats, column: int, value: float) -> int:
+    """How many rows lie below `value` in a column that ascends."""
     low, high = 0, len(rows)
     while low < high:
         middle = (low + high) // 2
@@ -156,6 +157,7 @@ def first_panel(stretch: Stretch, rule: QuadratureRule) -> tuple[int, float, Str
 
 @inlined_subkernel
 def _cell(rule: QuadratureRule, axis: int, value: float) -> int:
+    """The cell of the order tables that holds `value` along one axis."""
     cell = 0
     for first in range(0, rule.cuts.shape[1], WIDTH):
         cell += tally(load(rule.cuts, (axis, first)) < value)

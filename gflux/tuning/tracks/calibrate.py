@@ -56,18 +56,13 @@ def calibrate(
     fitting, solution = _solve(fitting, tracks, named)
     left_out, spread = fitting.cross_validate(solution, tracks)
     estimates = _estimates(fitting, solution.values, fitting.variances(solution, tracks), spread)
-    before, after = model.sizes(model.stated, tracks), model.sizes(solution.values, tracks)
+    sizes = {
+        "before": model.sizes(model.stated, tracks),
+        "after": model.sizes(solution.values, tracks),
+        "left_out": left_out,
+    }
     held = tuple(name for name in PARAMETERS[: len(model.stated)] if name not in estimates)
-    return Calibration(
-        case,
-        estimates,
-        tracks,
-        before,
-        after,
-        left_out,
-        excluded,
-        held if "auto" in names else None,
-    )
+    return Calibration(case, estimates, tracks, sizes, excluded, held if "auto" in names else None)
 
 
 def _names(fit: str | Iterable[str]) -> set[str]:

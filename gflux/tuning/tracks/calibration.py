@@ -32,9 +32,7 @@ class Calibration:
     _case: Case
     parameters: dict[str, Estimate]
     _tracks: MeasuredTracks
-    _before: Floats
-    _after: Floats
-    _left_out: Floats
+    _sizes: dict[str, Floats]  # the model's (m; track, size), at each of the stages
     _excluded: dict[int, str]
     _held: tuple[str, ...] | None = None  # by auto, if it chose
 
@@ -71,12 +69,8 @@ class Calibration:
         is_guided = self._case.keyhole or self._held is not None
         return bool(is_guided and np.isfinite(self._tracks.sizes[:, 2]).any())
 
-    def _sizes(self, stage: str) -> Floats:
-        sizes: Floats = getattr(self, f"_{stage}")
-        return sizes
-
     def _errors(self, stage: str) -> Floats:
-        return self._sizes(stage) / self._tracks.sizes - 1
+        return self._sizes[stage] / self._tracks.sizes - 1
 
     def _median(self, stage: str, size: str) -> float:
         errors = np.abs(self._errors(stage)[:, SIZES.index(size)])
@@ -85,7 +79,7 @@ class Calibration:
     def to_dict(self) -> dict[str, Any]:
         """All results in SI units, errors as fractions, and None for what is not known."""
         tracks = self._tracks
-        sizes = {"measured": tracks.sizes} | {stage: self._sizes(stage) for stage in _STAGES}
+        sizes = {"measured": tracks.sizes} | self._sizes
         return {
             "parameters": {
                 name: {field: _known(value) for field, value in estimate._asdict().items()}

@@ -22,7 +22,7 @@ MAX_BYTES = 10_000_000
 SIZES = ("width", "depth", "length")
 
 _PLATE = "initial_temperature"
-_COLDEST = 150.0  # K; a colder plate is surely meant in degrees Celsius
+_LOWEST = 150.0  # K; a colder plate is surely meant in degrees Celsius
 _COLUMNS = (
     Column("power", "power", False, ("laser power", "beam power")),
     Column("speed", "speed", False, ("velocity", "scan speed")),
@@ -79,10 +79,10 @@ def read_tracks(path: str | os.PathLike[str], case: Case) -> MeasuredTracks:
 def _plates(table: Table, case: Case) -> Floats:
     given = table.columns.get(_PLATE, np.full(len(table), np.nan))
     liquidus = require_liquidus(case, "calibration")
-    if (bad := (given < _COLDEST) | (given >= liquidus)).any():
+    if (bad := (given < _LOWEST) | (given >= liquidus)).any():
         raise InputError(
             f"{table.where(int(bad.argmax()))}: {_PLATE} is {given[bad][0]:g} K, but must be from "
-            f"{_COLDEST:g} K to below the liquidus, {liquidus:g} K; put the unit in the header, "
+            f"{_LOWEST:g} K to below the liquidus, {liquidus:g} K; put the unit in the header, "
             f"as in '{_PLATE} [degC]'"
         )
     if (cold := given <= COLDEST).any():

@@ -134,13 +134,10 @@ def _tracks(case: Case, axes: dict[str, Floats], layer: dict[str, float]) -> dic
     if layer and not case.keyhole:
         melting = require_liquidus(case, "a process map") - material.initial_temperature
         enthalpy = melting * material.conductivity / material.diffusivity
-        found["keyhole"] = (depth > 0) & criteria.opens_keyhole(
-            power * share,
-            speed,
-            intense_sigma(absorption.shape, sigma),
-            enthalpy,
-            material.diffusivity,
-        )
+        # A surface flux's pools cannot show a keyhole, so it is told from the beam.
+        spot = intense_sigma(absorption.shape, sigma)
+        number = criteria.keyhole_number(power * share, speed, spot, enthalpy, material.diffusivity)
+        found["keyhole"] = (depth > 0) & (number > criteria.KEYHOLE_NUMBER)
         if found["keyhole"].any():
             warnings.warn(
                 "a laser would keyhole in some of these tracks, so their pools come out too "

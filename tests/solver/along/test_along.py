@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 import pytest
 from cases import EXAMPLES
+from known_values import LINE, SQUARE
 from paths import (
     LIQUIDUS,
     MEDIUM,
@@ -128,13 +129,13 @@ def test_the_reference_depths_and_a_tight_preheat():
     samples = path_samples(line(), 2 * MM)
     found = along_path(heat_of(line(), 1e-6), samples, LIQUIDUS)
     assert (samples.x[2], samples.time[2]) == pytest.approx((5 * MM, 5e-3))
-    assert found.track_depth[2] == pytest.approx(69.55e-6, abs=0.3e-6)
+    assert found.track_depth[2] == pytest.approx(LINE["melt_depth"], abs=0.3e-6)
     exact = START + direct_rise(line(), samples.x, 0, 0, samples.time - 6e-4)
     assert np.abs(found.preheat_temperature - exact).max() <= 1e-6
     assert np.isnan(found.between_depth).all()
     samples = path_samples(square(), 2 * MM)[250:255]
     found = along_path(heat_of(square()), samples, LIQUIDUS)
-    assert found.between_depth[2] == pytest.approx(88.55e-6, abs=0.3e-6)
+    assert found.between_depth[2] == pytest.approx(SQUARE["melt_depth"], abs=0.3e-6)
 
 
 def test_the_layers_below_count_and_the_layers_end_cuts_off():

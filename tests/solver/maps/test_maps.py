@@ -3,6 +3,7 @@ from math import inf
 
 import numpy as np
 import pytest
+from known_values import LINE, LINE_BELOW, SQUARE, SQUARE_BELOW
 from paths import (
     LIQUIDUS,
     MEDIUM,
@@ -28,7 +29,7 @@ from gflux.solver.maps.tile import tile_maps
 from gflux.solver.medium import Walls
 from gflux.solver.rows import END, gaps
 from gflux.solver.rows import START as ROW_START
-from gflux.solver.segments import EVERYWHERE, Segments
+from gflux.solver.segments import Segments
 
 DEPTHS = np.linspace(-0.15, 0, 7) * MM
 
@@ -39,33 +40,28 @@ def maps_of(heat, x, y, z=DEPTHS, **options):
 
 def test_line_reference_values():
     fields = {name: v[..., 0, 0] for name, v in maps_of(heat_of(line()), [5], [0]).fields.items()}
-    assert fields["peak_temperature"][-2:] == pytest.approx([2932.69, 4149.18], abs=0.2)
-    assert fields["melt_depth"] == pytest.approx(69.55e-6, abs=0.1e-6)
+    assert fields["peak_temperature"][-2:] == pytest.approx(
+        [LINE_BELOW["peak_temperature"], LINE["peak_temperature"]], abs=0.2
+    )
+    assert fields["melt_depth"] == pytest.approx(LINE["melt_depth"], abs=0.1e-6)
     assert fields["melt_count"].tolist() == [0, 0, 0, 0, 1, 1, 1]
     assert np.isnan(fields["cooling_rate"][:4]).all()
-    expected = {
-        "time_above_liquidus": 0.66056e-3,
-        "solidification_time": 5.61997e-3,
-        "thermal_gradient": 2.5441e6,
-        "cooling_rate": 1.0809e6,
-        "solidification_velocity": 0.42485,
-    }
-    assert {name: fields[name][-2] for name in expected} == pytest.approx(expected, rel=1e-3)
+    assert {name: fields[name][-2] for name in LINE_BELOW} == pytest.approx(LINE_BELOW, rel=1e-3)
 
 
 def test_square_reference_values():
     fields = maps_of(heat_of(square()), [5, 10.2], [5]).fields
-    assert fields["peak_temperature"][-1, 0, 1] == pytest.approx(1292.92, abs=0.29)
-    assert fields["peak_temperature"][-2, 0, 0] == pytest.approx(3020.20, abs=0.5)
-    assert fields["melt_depth"][0].tolist() == pytest.approx([88.55e-6, 0], abs=0.2e-6)
-    assert fields["solidification_time"][-2, 0, 0] == pytest.approx(0.5154032, abs=1e-6)
-    expected = {
-        "melt_count": 4,
-        "time_above_liquidus": 2.5733e-3,
-        "thermal_gradient": 6.1590e6,
-        "cooling_rate": 6.3282e5,
-    }
-    assert {name: fields[name][-2, 0, 0] for name in expected} == pytest.approx(expected, rel=1e-3)
+    assert fields["peak_temperature"][-1, 0, 1] == pytest.approx(SQUARE["peak_beside"], abs=0.29)
+    assert fields["peak_temperature"][-2, 0, 0] == pytest.approx(
+        SQUARE_BELOW["peak_temperature"], abs=0.5
+    )
+    assert fields["melt_depth"][0].tolist() == pytest.approx([SQUARE["melt_depth"], 0], abs=0.2e-6)
+    assert fields["solidification_time"][-2, 0, 0] == pytest.approx(
+        SQUARE_BELOW["solidification_time"], abs=1e-6
+    )
+    assert {name: fields[name][-2, 0, 0] for name in SQUARE_BELOW} == pytest.approx(
+        SQUARE_BELOW, rel=1e-3
+    )
 
 
 def dense_times(heat, step, until):
@@ -74,7 +70,7 @@ def dense_times(heat, step, until):
     last = edges[-1]
     graded = edges[:: 1 + len(edges) // 300, None] + step * np.linspace(0, 3, 25) ** 2
     tail = last + np.geomspace(step, 1e3, 2500)
-    kinks = heat.background.knots(EVERYWHERE, 0, min(until, 1e3))
+    kinks = [0, min(until, 1e3), *(t for brick in heat.background.bricks for t in brick.times)]
     times = np.unique([*np.arange(0, last, step), *graded.ravel(), *tail, *kinks])
     return times[(times >= 0) & (times <= until)]
 
@@ -275,7 +271,7 @@ def test_a_narrow_penetrating_beams_shallowest_melts_are_right():
 
 def test_a_beam_from_outside_the_grid_melts_it():
     fields = maps_of(heat_of(lines(-30, 0, 30, 0)), [0], [0]).fields
-    assert fields["melt_depth"].item() == pytest.approx(69.55e-6, abs=0.3e-6)
+    assert fields["melt_depth"].item() == pytest.approx(LINE["melt_depth"], abs=0.3e-6)
 
 
 def test_a_point_molten_as_the_path_ends_freezes_later():

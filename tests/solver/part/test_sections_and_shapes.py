@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import shapely
+from reference import direct_rise
 from scipy.optimize import brentq
 
 from gflux.solver.part.cells.grid import SOLID, CellGrid, cover_of
@@ -89,6 +90,18 @@ def test_a_slow_small_beam_leaves_rosenthals_width():
     track = Segments.in_sequence(0, 0, MM, 0, MM / speed, power, 5e-6)
     width = 2 * brentq(lambda y: peak(y) - melting, 1e-5, MM)
     assert TrackWidths(METAL, melting).widths(track) == pytest.approx([width], rel=0.02)
+
+
+def test_a_spot_leaves_the_width_that_a_direct_sum_melts():
+    spot = Segments.in_sequence(0, 0, 0, 0, 3e-4, 100, 5e-5)
+    times = 3e-4 + np.geomspace(1e-6, 3e-3, 40)
+
+    def excess(radius):
+        rise = direct_rise(spot, radius, 0, 0, times, conductivity=30, diffusivity=5e-6)
+        return rise.max() - 1300
+
+    width = 2 * brentq(excess, 0, MM, xtol=1e-8)
+    assert TrackWidths(METAL, 1300).widths(spot) == pytest.approx([width], rel=0.02)
 
 
 @pytest.mark.parametrize("width", [None, 0.2 * MM])

@@ -3,6 +3,7 @@ from math import inf
 
 import numpy as np
 import pytest
+from known_values import LINE
 from paths import (
     LIQUIDUS,
     MEDIUM,
@@ -71,7 +72,7 @@ def test_the_pool_is_the_same_at_any_angle(degrees):
         for path in (lines(0, 0, end.real, end.imag), line())
     )
     assert turned == pytest.approx(upright, rel=2e-3)
-    assert turned[2] == pytest.approx(69.55e-6, abs=0.4e-6)
+    assert turned[2] == pytest.approx(LINE["melt_depth"], abs=0.4e-6)
 
 
 def test_a_pool_feels_a_background_that_varies():

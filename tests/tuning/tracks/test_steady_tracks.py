@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 import xarray as xr
+from known_values import LINE
 from scipy.integrate import quad
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 import gflux
 from gflux.cli.main import main
@@ -28,8 +29,8 @@ def steady(x, y, z, power, speed, sigma, depth_sigma):
 
 def test_the_papers_line():
     pool = steady_pools(METAL, 100, 1, 1e-4)
-    assert pool.peak_temperature == pytest.approx(4149.18, abs=0.01)
-    assert pool.depth == pytest.approx(69.55e-6, abs=0.01e-6)
+    assert pool.peak_temperature == pytest.approx(LINE["peak_temperature"], abs=0.01)
+    assert pool.depth == pytest.approx(LINE["melt_depth"], abs=0.01e-6)
 
 
 @pytest.mark.parametrize(
@@ -44,6 +45,15 @@ def test_the_pools_edges_are_at_the_liquidus(beam):
             options={"xatol": 1e-6},
         )
         assert -hottest.fun == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("beam", [(100, 1, 1e-4, 0), (20, 0.01, 3e-5, 0), (3000, 30, 2e-4, 1e-5)])
+def test_the_pools_length_lies_between_two_crossings_of_the_liquidus(beam):
+    def excess(x):
+        return steady(x, 0, 0, *beam) - 1900
+
+    length = brentq(excess, 0, 0.01) - brentq(excess, -0.1, 0)
+    assert steady_pools(METAL, *beam).length == pytest.approx(length, rel=1e-4)
 
 
 def test_a_slow_small_beam_gives_rosenthals_hemisphere():
@@ -65,7 +75,7 @@ def test_a_case_supplies_absorptivity_and_missing_axes():
     case = gflux.Case(METAL, {"d4sigma": "0.4 mm", "speed": 1, "absorptivity": 0.5})
     pools = gflux.process_map(case, power=["200 W", 10])
     assert pools.pool_depth.dims == ("power", "speed", "sigma")
-    assert pools.pool_depth.values.ravel() == pytest.approx([0, 69.55e-6], abs=1e-8)
+    assert pools.pool_depth.values.ravel() == pytest.approx([0, LINE["melt_depth"]], abs=1e-8)
     with pytest.raises(gflux.InputError, match="power is missing"):
         gflux.process_map(case)
 

@@ -2,6 +2,7 @@
 
 import math
 
+from gflux.solver.background import cell_of
 from gflux.solver.jit.compiled import subkernel
 from gflux.solver.part.cells.doses import DEPTH, DEPTH_SIGMA, ENERGY, SIGMA, X, Y
 from gflux.solver.part.cells.network import BEAM_WEIGHT, CAPACITY, POWDER
@@ -56,14 +57,7 @@ def _weigh(edges: Floats, centre: float, sigma: float, weights: Floats) -> tuple
 
     The weight is the difference of erf((edge − centre) / (√2 σ)) over the cell. All are in m.
     """
-    first = 0
-    high = len(edges) - 1
-    while high - first > 1:
-        middle = (first + high) // 2
-        if edges[middle] <= centre - 3 * sigma:
-            first = middle
-        else:
-            high = middle
+    first = cell_of(edges, 0, len(edges), centre - 3 * sigma)[0]
     scale = math.sqrt(0.5) / sigma
     stop = first
     below = math.erf((edges[first] - centre) * scale)

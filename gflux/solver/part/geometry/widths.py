@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
-from gflux.solver.beam_shape import BeamShape, is_round, rms_sigma
+from gflux.solver.beam_shape import BeamShape, rms_sigma
 from gflux.solver.numerics.nodes import gauss_legendre
 from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Floats, Segments
@@ -41,15 +41,17 @@ class TrackWidths:
         return np.where((widths < spacing) & (spacing < _JOINS * widths), spacing, widths)
 
     def _pools(self, lit: Segments, melting: float) -> Floats:
-        """Shape (2, n): the peak rise (K), and the pool's width (m)."""
+        """Shape (2, n): the peak rise (K), and the pool's width (m). Like beams share one pool."""
         is_spot = lit.length < lit.sigma / 100
-        speed, dwell = lit.length / lit.duration * ~is_spot, lit.duration * is_spot
+        speed = lit.length / lit.duration * ~is_spot
+        dwell = lit.duration * is_spot
         beams = np.array([lit.power, speed, dwell, lit.sigma, lit.depths()])
         codes = np.vstack([np.rint(np.log(np.maximum(beams, 1e-30)) / _ALIKE), self._turns(lit)])
         is_new = np.append(True, np.diff(codes).any(axis=0))  # most rows are like the one before
         kinds, kind = np.unique(codes[:, is_new], axis=1, return_inverse=True)
+        metal = _ColdMetal(self.model.conductivity, self.model.diffusivity, 0.0, melting)
         pools = [
-            self._pool_of(tuple(beam), turn, melting)
+            _pool(metal, self.model.beam._replace(angle=turn * _TURN), *beam)
             for beam, turn in zip(np.exp(kinds[:-1].T * _ALIKE).tolist(), kinds[-1], strict=True)
         ]
         return np.array(pools)[kind.ravel()[is_new.cumsum() - 1]].T
@@ -62,60 +64,56 @@ class TrackWidths:
         angle = shape.angle - np.arctan2(lit.y1 - lit.y0, lit.x1 - lit.x0)
         return np.rint(np.arccos(np.abs(np.cos(angle))) / _TURN)
 
-    def _pool_of(self, beam: tuple[float, ...], turn: float, melting: float) -> tuple[float, float]:
-        model, (power, speed, dwell, sigma, depth_sigma) = self.model, beam
-        if is_round(model.beam) or speed < 1e-20:
-            blurred = (power, speed, dwell, float(rms_sigma(model.beam, sigma)), depth_sigma)
-            return _pool(blurred, model.capacity, model.diffusivity, melting)
-        shape = model.beam._replace(angle=turn * _TURN)
-        return _shaped_pool(beam, shape, model.conductivity, model.diffusivity, melting)
 
+class _ColdMetal(NamedTuple):
+    """A `steady.Metal` whose temperatures are rises."""
 
-@lru_cache(maxsize=4096)
-def _shaped_pool(
-    beam: tuple[float, ...],
-    shape: BeamShape,
-    conductivity: float,
-    diffusivity: float,
-    melting: float,
-) -> tuple[float, float]:
-    """`_pool` of an endless track whose beam is not round."""
-    from gflux.solver.pool.steady import steady_pools
-
-    power, speed, _, sigma, depth_sigma = beam
-    metal = SimpleNamespace(
-        conductivity=conductivity,
-        diffusivity=diffusivity,
-        initial_temperature=0.0,
-        liquidus=melting,
-    )
-    pool = steady_pools(metal, power, speed, sigma, depth_sigma * (depth_sigma > 1e-20), shape)
-    return float(pool.peak_temperature), float(pool.width)
+    conductivity: float
+    diffusivity: float
+    initial_temperature: float
+    liquidus: float
 
 
 @lru_cache(maxsize=4096)
 def _pool(
-    beam: tuple[float, ...], capacity: float, diffusivity: float, melting: float
+    metal: _ColdMetal,
+    shape: BeamShape,
+    power: float,
+    speed: float,
+    dwell: float,
+    sigma: float,
+    depth_sigma: float,
 ) -> tuple[float, float]:
-    """Of an endless track or of a spot: each point's peak, over moments after the beam."""
-    power, speed, dwell, sigma, depth_sigma = beam
-    is_spot = speed < 1e-20
-    passing = dwell if is_spot else sigma / speed
-    energy = power * (passing if is_spot else 1 / speed) / (capacity * melting)
-    widest = 4 * sigma + energy ** (1 / 3 if is_spot else 1 / 2)
-    after = np.geomspace(min(passing, sigma**2 / diffusivity) / 30, widest**2 / diffusivity, 32)
-    if is_spot:
-        youngest, oldest = after, after + dwell
-    else:
-        reach = 5 * np.sqrt(sigma**2 + 2 * diffusivity * after) / speed
-        youngest, oldest = (after - reach).clip(0), after + reach + 50 * diffusivity / speed**2
+    """The peak rise (K) and the width (m) of an endless track, or of a spot that has no speed."""
+    from gflux.solver.pool.steady import steady_pools
+
+    if speed < 1e-20:
+        return _spot_pool(metal, power, dwell, float(rms_sigma(shape, sigma)), depth_sigma)
+    pool = steady_pools(metal, power, speed, sigma, depth_sigma * (depth_sigma > 1e-20), shape)
+    return float(pool.peak_temperature), float(pool.width)
+
+
+def _spot_pool(
+    metal: _ColdMetal, power: float, dwell: float, sigma: float, depth_sigma: float
+) -> tuple[float, float]:
+    """The peak rise (K) and the width (m) of a spot's pool, from each radius's hottest moment.
+
+        T(r, t) = 2 P / (ρc (2π)^1.5) ∫ exp(−r² / 2a) / (a √d) dτ
+
+    The ages τ run from t to t + dwell, at t s after the spot ends. The variances are a = σ² + 2κτ
+    and d = depth_sigma² + 2κτ. The integral is taken over √τ, in which it is smooth.
+    """
+    diffusivity = metal.diffusivity
+    capacity = metal.conductivity / diffusivity
+    widest = 4 * sigma + (power * dwell / (capacity * metal.liquidus)) ** (1 / 3)
+    after = np.geomspace(min(dwell, sigma**2 / diffusivity) / 30, widest**2 / diffusivity, 32)
     nodes, weights = gauss_legendre(48)
-    span = (np.sqrt(oldest) - np.sqrt(youngest))[:, None]
-    roots = np.sqrt(youngest)[:, None] + span * nodes
-    across, down = (s**2 + 2 * diffusivity * roots**2 for s in (sigma, depth_sigma))
+    span = (np.sqrt(after + dwell) - np.sqrt(after))[:, None]
+    roots = np.sqrt(after)[:, None] + span * nodes  # (moment, node)
+    across = sigma**2 + 2 * diffusivity * roots**2
+    down = depth_sigma**2 + 2 * diffusivity * roots**2
     heat = 4 * power * roots * span * weights / (capacity * (2 * math.pi) ** 1.5)
-    heat *= np.exp(-((speed * (roots**2 - after[:, None])) ** 2) / (2 * across))
-    y = np.linspace(0, widest, 40)
-    rises = heat / (across * np.sqrt(down)) * np.exp(-(y[:, None, None] ** 2) / (2 * across))
+    radii = np.linspace(0, widest, 40)
+    rises = heat / (across * np.sqrt(down)) * np.exp(-(radii[:, None, None] ** 2) / (2 * across))
     peaks = rises.sum(axis=2).max(axis=1) + 1e-30
-    return float(peaks[0]), 2 * float(np.interp(-math.log(melting), -np.log(peaks), y))
+    return float(peaks[0]), 2 * float(np.interp(-math.log(metal.liquidus), -np.log(peaks), radii))
