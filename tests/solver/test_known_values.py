@@ -66,8 +66,9 @@ def test_the_line():
 def test_the_square():
     depth = max(melt_depth(square(), 5 * MM, 5 * MM, time) for time in PASSES[2:4])
     assert depth == pytest.approx(SQUARE["melt_depth"], abs=5e-9)
-    turns = (0.47, 0.49, 0.51, 0.53)
-    beside = max(peak(square(), (10.2 * MM, 5 * MM, 0), t, t + 5e-4)[1] for t in turns)
+    # Beside the square, the flux itself heats most, in a cusp as the beam turns.
+    times = square().end[46:54, None] + np.linspace(-1e-4, 1e-4, 9)
+    beside = START + direct_rise(square(), 10.2 * MM, 5 * MM, 0, times).max()
     assert beside == pytest.approx(SQUARE["peak_beside"], abs=0.005)
     found = melting(square(), (5 * MM, 5 * MM, -25e-6), PASSES)
     assert {name: found[name] for name in SQUARE_BELOW} == pytest.approx(SQUARE_BELOW, rel=5e-5)
