@@ -14,7 +14,7 @@ from gflux.tuning.optimize.optimize import tune
 def optimize_scan(
     case: Any, folder: Any = None, workers: int | None = None, scheduler: str | None = None
 ) -> Any:
-    """`gflux.optimize` as a flow, with a task for each batch of layers.
+    """`gflux.optimize` as a flow, with up to twenty tasks for the layers.
 
     `case` is a `Case` or a case file's path, and `folder` keeps the finished layers, from which a
     second run resumes. `workers` and `scheduler` are those of `simulate_build`. The result is

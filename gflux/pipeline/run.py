@@ -41,6 +41,7 @@ from gflux.pipeline.tasks.tasks import Outcome
 from gflux.pipeline.tasks.trial import Stopwatch, estimate
 from gflux.pipeline.verdict.closing import save_census
 from gflux.pipeline.verdict.verdict import Verdict
+from gflux.scan.scan import Scan
 from gflux.version import RESUMABLE_SINCE, __version__
 
 _MOST_BATCHES = 20
@@ -52,14 +53,20 @@ def default_store(case: Case) -> str:
 
 
 class Run:
-    """One case into one store."""
+    """One case into one store. A `scan` stands in for the case's own, on the same shape."""
 
     def __init__(
-        self, case: Case, files: Files, placement: Placement, overwrite: bool = False
+        self,
+        case: Case,
+        files: Files,
+        placement: Placement,
+        overwrite: bool = False,
+        scan: Scan | None = None,
     ) -> None:
         self._case, self._store = case, Store(files)
         self._placement = replace(placement, queue=case.cluster, where=case.where("[cluster]"))
         self._overwrite = overwrite
+        self._scan = scan
         self._watcher, self._claim = current_watcher(), Claim(files)
         self._began = time.monotonic()
         self._tasks_run = 0
@@ -121,7 +128,7 @@ class Run:
 
     def _read_scan(self, cluster: Callable[[], Workers] | None) -> Outputs:
         """On the cluster that this gives, or else in this process."""
-        scan = read_scan(self._case, cluster)
+        scan = self._scan or read_scan(self._case, cluster)
         workers = cluster() if cluster else Threads(self._placement.threads)
         outputs = Outputs(self._case, scan, workers)
         self._case_json = self._case.to_json()
@@ -172,7 +179,8 @@ class Run:
             if self._is_complete():
                 return
             is_resumed = self._can_resume(plan)
-            courier = Courier(files, None if isinstance(files, Memory) else self._claim.key)
+            is_seen = self._placement.see_the_store and not isinstance(files, Memory)
+            courier = Courier(files, self._claim.key if is_seen else None)
             if courier.claim:
                 workers.check_access(files, courier.claim)
             context = Job.holding(Context.of(plan, courier))

@@ -16,7 +16,6 @@ from gflux.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from gflux.case.case import Case
-    from gflux.pipeline.execute.placement import Placement
     from gflux.scan.scan import Scan
 
 _TRIED_LAYERS = 3
@@ -34,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--to", help="csv, cli, obp, 3dthesis or additivefoam; default: by suffix")
     parser.add_argument(
-        "--report", metavar="FILE.html", help="also run both scans, and show before and after"
+        "--report", metavar="FILE.html", help="also write a page that shows before and after"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object in SI units")
     launch.add_worker_arguments(parser)
@@ -48,12 +47,14 @@ def run(args: argparse.Namespace) -> int:
     from gflux.scan.layers.layers import ScanLayers
     from gflux.scan.writing.write import format_for, write_scan
     from gflux.tuning.optimize.goals import goals_of
-    from gflux.tuning.optimize.layers.journal import remove_folder
+    from gflux.tuning.optimize.layers.folder import TuningFolder
     from gflux.tuning.optimize.optimize import tune
 
-    case, placement = load_case(args.case), Placement(args.workers, args.scheduler)
+    case = load_case(args.case)
+    placement = Placement(args.workers, args.scheduler)
     goals_of(case)
-    format, report = format_for(args.output, args.to), _report_path(case, args)
+    format = format_for(args.output, args.to)
+    report = _report_path(case, args)
     given = _try_writing(case, args.output, format).layers
     folder = args.output.with_name(f".{args.output.name}.tuning")
     with launch.session(args.prefect, unit="%") as as_flow:
@@ -68,10 +69,13 @@ def run(args: argparse.Namespace) -> int:
         advise_shape(given, args.output, format)
     print(json.dumps(tuned.to_dict(), indent=2) if args.json else f"{tuned}\nwrote {args.output}")
     if report is not None:
-        _write_report(case, tuned.scan, report, placement)
+        from gflux.view.report.report import write_report
+
+        before, after = TuningFolder(folder).stores
+        write_report(before.root, report, after.root)
         if not args.json:
             print(f"wrote {report}")
-    remove_folder(folder)
+    TuningFolder(folder).remove()
     if tuned.misses:
         raise RunError(
             f"not every goal is met; {args.output} is the best path found within the bounds\n"
@@ -123,21 +127,3 @@ def _report_path(case: Case, args: argparse.Namespace) -> Path | None:
         raise InputError(f"{path}: is the scan file too; give --report another name")
     _scratch_beside(path).cleanup()
     return path
-
-
-def _write_report(case: Case, tuned: Scan, path: Path, placement: Placement) -> None:
-    """From a run along the given path and one along the tuned one, on the same shape."""
-    from gflux.case.outputs import Along
-    from gflux.case.scan_settings import ScanSettings
-    from gflux.pipeline.run import Run
-    from gflux.pipeline.store.files import files_at
-    from gflux.view.report.report import write_report
-
-    given = replace(case, along=case.along or Along(), maps=None, cube=None, probes=None)
-    cases = given, replace(given, scan=ScanSettings(file=tuned))
-    with _scratch_beside(path) as folder:
-        stores = [Path(folder, f"{name}.zarr") for name in ("given", "tuned")]
-        for store, one in zip(stores, cases, strict=True):
-            with launch.session(force_prefect=False):
-                Run(one, files_at(store), placement).execute()
-        write_report(stores[0], path, stores[1])

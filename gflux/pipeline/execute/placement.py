@@ -18,6 +18,8 @@ class Placement:
     """The first that is given counts: a client, a scheduler's address, local threads, a queue.
 
     With none, there is one thread for each core. `where` opens messages about the queue.
+    Workers that are already `started` are used as they are. Unless they `see_the_store`, the
+    client reads and writes it for them.
     """
 
     workers: int | None = None
@@ -25,6 +27,8 @@ class Placement:
     client: Any = None
     queue: Cluster | None = None
     where: str = "[cluster]"
+    started: Workers | None = None
+    see_the_store: bool = True
 
     def __post_init__(self) -> None:
         if self.client is not None and not hasattr(self.client, "submit"):
@@ -51,8 +55,8 @@ class Placement:
     @contextmanager
     def start(self) -> Iterator[Workers]:
         """The workers, once at least one is ready."""
-        if self.is_local:
-            yield Threads(self.threads)
+        if self.started or self.is_local:
+            yield self.started or Threads(self.threads)
             return
         from gflux.pipeline.execute import batch_queue, cluster
 

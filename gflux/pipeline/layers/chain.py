@@ -56,7 +56,7 @@ class Chain:
         self._checkpoint = checkpoint
         self._at_end = at_end
         self._model = Job.holding(course.model)
-        self._stints = _stints(course.row_counts[: max(wanted) + 1])
+        self._stints = stints_of(course.row_counts[: max(wanted) + 1])
         self._loading: dict[int, Job] = {}
         self._go_on_after(self._saved_stints())
 
@@ -127,7 +127,8 @@ class Chain:
         self._go_on_after(self._ended + 1)
 
 
-def _stints(row_counts: Sequence[int]) -> list[range]:
+def stints_of(row_counts: Sequence[int]) -> list[range]:
+    """The layers that each job steps through, for layers with so many lit segments."""
     stints = []
     first = rows = 0
     for index, count in enumerate(row_counts, 1):

@@ -17,7 +17,17 @@ from gflux.pipeline.store.arrays import TIGHT, compress, decompress
 
 _SMALL = 256  # bytes: no smaller array is compressed
 # A store may come from anyone, so a file can name only these, and none of them does anything.
-_PLAIN_NAMES = {"builtins.range", "numpy.dtype", "numpy._core.multiarray.scalar"}
+_PLAIN_NAMES = {
+    "builtins.range",
+    "numpy.dtype",
+    "numpy._core.multiarray.scalar",
+    "gflux.tuning.optimize.layers.build.TunedBuild",
+    "gflux.tuning.optimize.layers.forecast.Forecast",
+    "gflux.tuning.optimize.layers.forecast.Progress",
+    "gflux.tuning.optimize.layers.waits.Waits",
+    "gflux.tuning.optimize.outcome.LayerFigures",
+    "gflux.tuning.optimize.outcome.Miss",
+}
 _PLAIN_MODULES = (
     "gflux.solver.part.",
     "gflux.solver.history.",

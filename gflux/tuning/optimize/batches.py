@@ -1,159 +1,200 @@
-"""Tunes the layers bottom first, several at once where they barely feel each other's changes.
+"""Tunes the layers bottom first, in batches whose layers are all tuned at once.
 
-All but the first layer of a batch are tuned on a forecast of the tuned ones below. A layer is
-kept only if that forecast then proves right, and batches grow or shrink accordingly.
+For each batch, workers step the given build and the forecast of the tuned one, tune the layers on
+that forecast, and verify it. The client only hands out jobs, and files what comes back.
 """
 
+import math
+from collections.abc import Callable, Iterator
+from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+from gflux.pipeline.execute.courier import Content
 from gflux.pipeline.execute.watcher import current_watcher
-from gflux.pipeline.execute.workers import Job, Threads, Workers
-from gflux.pipeline.layers.source import ROW_BYTES
+from gflux.pipeline.execute.workers import Job, Order, Threads, Workers
+from gflux.pipeline.layers.chain import Chain, Course, stints_of
+from gflux.pipeline.layers.checkpoint import Archive, Checkpoint
+from gflux.pipeline.layers.source import ROW_BYTES, LayerRef, LayerSource
+from gflux.pipeline.layers.state import Step
 from gflux.pipeline.plan.overview import Overview
-from gflux.scan.scan import Layer
-from gflux.solver.segments import Segments
-from gflux.tuning.optimize.layers.ground import Ground, PartGround
-from gflux.tuning.optimize.layers.journal import Journal
-from gflux.tuning.optimize.layers.waits import Waits
-from gflux.tuning.optimize.outcome import Miss
-from gflux.tuning.optimize.task import Brief, Cured, LayerTask
+from gflux.tuning.optimize.layers.build import TunedBuild
+from gflux.tuning.optimize.layers.folder import layer_name
+from gflux.tuning.optimize.layers.forecast import PROGRESS, Forecaster, Progress
+from gflux.tuning.optimize.task import Tuner
 
-_MOST_LAYERS = 16  # in a batch. No number of workers enters, so that none changes the result
-_MOST_BYTES = 2e8
-_PATIENCE = 3  # batches that keep their size after a forecast has failed
+PERCENTS = range(15, 85)  # of the progress; the rest is for the runs before and after
+
+_LAYERS_FOR_WORKER = 8  # the most in a batch
+_MOST_STAGES = 20
+_LAYERS_IN_STAGE = 16  # at least
 # How far a forecast may be off:
 _FORECAST_DEPTH = 0.005  # of the melting rise
 _FORECAST_CAP = 1.0  # K
 
 
-class _Pace(NamedTuple):
-    """The next batch's size, the batches until it may grow, and how tuning changes a layer."""
-
-    size: int = 1
-    patience: int = 0
-    energy_ratio: float = 1.0
-
-
 class Batches:
-    """Adds the layers that `journal` lacks."""
+    """Adds the tuned layers that the checkpoint lacks. `course` is that of the given scan."""
 
     def __init__(
-        self, brief: Brief, overview: Overview, first: Ground, journal: Journal, workers: Workers
+        self,
+        tuner: Tuner,
+        overview: Overview,
+        course: Course,
+        checkpoint: Checkpoint,
+        workers: Workers,
     ) -> None:
-        self._brief, self._overview, self._journal = brief, overview, journal
-        self._workers, self._watcher, self._held = workers, current_watcher(), Job.holding(brief)
-        self._given = self._tuned = first
-        if isinstance(first, PartGround) and (cap := brief.goals.max_interlayer_temperature):
-            self._tuned = replace(first, waits=Waits.under(cap, first.plan))
+        self._overview = overview
+        self._course = course
+        self._checkpoint = checkpoint
+        self._workers = workers
+        self._watcher = current_watcher()
+        self._tuner = Job.holding(tuner)
+        goals = tuner.goals
+        tolerance = _FORECAST_CAP
+        if tuner.liquidus and goals.max_temperature is None:
+            tolerance = _FORECAST_DEPTH * (tuner.liquidus - tuner.bulk.temperatures.min())
+        is_exact = not (goals.sets_beam or goals.order)
+        self._forecaster = Job.holding(
+            Forecaster(checkpoint, tuner.absorption, tuner.model, tuner.bulk, tolerance, is_exact)
+        )
         self._shown = 0
 
-    def run(self) -> None:
-        count, journal, first = len(self._overview), self._journal, self._overview.scan.first_layer
-        if len(journal):
-            self._watcher.say(f"resuming: {len(journal):,} of {count:,} layers are tuned")
-        if 0 < len(journal) < count:
-            self._watcher.stage("resume", self._catch_up)
-        self._show(len(journal))
-        while (done := len(journal)) < count:
-            pace = _Pace(*journal.pace or ())
-            weight = 4 * self._tuned.nbytes + 5 * ROW_BYTES * self._overview.lit_count[done]
-            size = max(min(pace.size, count - done, int(_MOST_BYTES / (weight + 1))), 1)
-            name = f"layers {first + done} to {first + done + size - 1}"
-            work = partial(self._batch, range(done, done + size), pace)
-            self._watcher.stage(name if size > 1 else f"layer {first + done}", work)
-            self._show(len(journal))
+    def run(self, bare_plate: TunedBuild) -> TunedBuild:
+        """Returns the build under the last layer."""
+        count = len(self._overview)
+        if done := self._saved_layers():
+            self._watcher.say(f"resuming: {done:,} of {count:,} layers are tuned")
+        else:
+            begin = partial(Forecaster.begin, bare_plate=bare_plate, step=self._course.step(0))
+            self._watcher.stage("plate", partial(self._do, Job(begin, [self._forecaster])))
+        self._show(done)
+        stages = min(_MOST_STAGES, math.ceil(count / _LAYERS_IN_STAGE))
+        for indices in np.array_split(range(count), stages):
+            first, last = self._overview.scan.first_layer + indices[[0, -1]]
+            name = f"layers {first} to {last}" if last > first else f"layer {first}"
+            self._watcher.stage(name, partial(self._tune_until, indices[-1] + 1))
+        build: TunedBuild = self._checkpoint.load(PROGRESS)["build"]
+        return build
+
+    def _progress(self) -> Progress:
+        progress: Progress = self._checkpoint.load(PROGRESS)["progress"]
+        return progress
+
+    def _saved_layers(self) -> int:
+        """0 if any of them is lost or damaged."""
+        done = self._progress().done if self._checkpoint.holds(PROGRESS) else 0
+        return done * all(self._checkpoint.holds(layer_name(index)) for index in range(done))
 
     def _show(self, layers: float) -> None:
-        self._shown = max(self._shown, int(100 * layers / len(self._overview)))
-        self._watcher.progress(self._shown, 100)
+        self._shown = max(self._shown, int(len(PERCENTS) * layers / len(self._overview)))
+        self._watcher.progress(PERCENTS.start + self._shown, 100)
 
-    def _after(self, ground: Ground, layer: Layer, energy_ratio: float = 1.0) -> Ground:
-        if ground.index == len(self._overview) - 1:
-            return ground
-        absorbed = self._absorbed(layer)
-        return ground.after(replace(absorbed, power=absorbed.power * energy_ratio), layer.period)
+    def _do(self, job: Job) -> None:
+        self._workers.run([job], self._checkpoint.courier.receive)
+        self._watcher.heed()
 
-    def _absorbed(self, layer: Layer) -> Segments:
-        return self._brief.absorption.segments(layer.segments)
+    def _tune_until(self, stop: int) -> None:
+        """It starts from the checkpoint alone, so it can be tried again."""
+        count = len(self._overview)
+        given = Chain(self._course, range(count), replace(self._checkpoint, folder="given"))
+        while (progress := self._progress()).done < stop:
+            size = _batch_size(progress, self._workers.count)
+            self._tune_batch(range(count)[progress.done : progress.done + size], given)
 
-    def _catch_up(self) -> None:
-        given, tuned = self._given, self._tuned
-        for index, layer in enumerate(self._journal):
-            given = self._after(given, self._overview.layer(index))
-            tuned = tuned.after(self._absorbed(layer), layer.period, is_final=True)
-            self._watcher.heed()
-        self._given, self._tuned = given, tuned
-
-    def _batch(self, indices: range, pace: _Pace) -> None:
-        layers = [self._overview.layer(index) for index in indices]
-        given, forecast = [self._given], [self._tuned]
-        for layer in layers:
-            given.append(self._after(given[-1], layer))
-        for layer in layers[:-1]:
-            forecast.append(self._after(forecast[-1], layer, pace.energy_ratio))
-        cured = self._cure(layers, given, forecast)
-        ground, kept = self._tuned, []
-        goals = self._brief.goals
-        for n, result in enumerate(cured):
-            if not self._is_close(ground, forecast[n], layers[n]):
+    def _tune_batch(self, batch: range, given: Chain) -> None:
+        row_counts = self._course.row_counts[batch.start : batch.stop]
+        stints = [batch[stint.start : stint.stop] for stint in stints_of(row_counts)]
+        self._workers.complete(self._forecasts(stints, given))
+        self._workers.run(self._tuning_jobs(stints, given), self._checkpoint.courier.receive)
+        for number, stint in enumerate(stints):
+            names = [PROGRESS, _forecast_name(number), *map(layer_name, stint)]
+            needs = [self._forecaster, *map(self._checkpoint.loading, names)]
+            self._do(Job(partial(Forecaster.verify, steps=self._steps(stint)), needs))
+            progress = self._progress()
+            self._show(progress.done)
+            if not progress.forecast_age:  # it has started again, so the rest was tuned in vain
                 break
-            is_known = not (goals.sets_beam or goals.order) and n + 1 < len(forecast)
-            above = forecast[n + 1] if is_known else self._after(ground, result.layer)
-            kept.append(self._entry(result, layers[n], (given[n], ground, above)))
-            ground = above
-        last = len(kept) - 1
-        ratio = self._energy(cured[last].layer) / self._energy(layers[last])
-        self._journal.extend(kept, _next_pace(pace, len(layers), len(kept), ratio))
-        self._given, self._tuned = given[len(kept)], ground
 
-    def _energy(self, layer: Layer) -> float:
-        absorbed = self._absorbed(layer)
-        return float(absorbed.power @ absorbed.duration) + 1e-30
+    def _steps(self, stint: range) -> dict[int, Step]:
+        last = len(self._overview) - 1
+        return {index: self._course.step(index + 1) for index in stint if index < last}
 
-    def _cure(self, layers: list[Layer], given: list[Ground], tuned: list[Ground]) -> list[Cured]:
-        first, last = self._overview.scan.first_layer, len(self._overview) - 1
-        tasks = [
-            LayerTask(layer, first + one.index, one.index == last, one.footing(), other.footing())
-            for layer, one, other in zip(layers, given, tuned, strict=False)
-        ]
-        if len(tasks) == 1 and isinstance(self._workers, Threads):
-            return [tasks[0](self._brief, lambda share: self._show(given[0].index + 0.9 * share))]
-        return self._workers.gather([Job(task, [self._held]) for task in tasks])
-
-    def _is_close(self, true: Ground, forecast: Ground, layer: Layer) -> bool:
-        if true is forecast:
-            return True
-        allowed, liquidus = _FORECAST_CAP, self._brief.checker.liquidus
-        if liquidus and self._brief.goals.max_temperature is None:
-            allowed = _FORECAST_DEPTH * (liquidus - true.coldest)
-        absorbed = self._absorbed(layer)
-        errors = true.temperatures(absorbed) - forecast.temperatures(absorbed)
-        return bool(np.abs(errors).max(initial=0) <= allowed)
-
-    def _entry(
-        self, cured: Cured, given: Layer, grounds: tuple[Ground, Ground, Ground]
-    ) -> tuple[Layer, dict[str, object]]:
-        """For the journal. `grounds` are under the given layer, under the tuned one, and above."""
-        under_given, under, above = grounds
-        layer = cured.layer if above is under else replace(cured.layer, period=above.period)
-        misses, cap = cured.misses, self._brief.goals.max_interlayer_temperature
-        if cap and under.interlayer > cap:
-            number = self._overview.scan.first_layer + under.index
-            miss = Miss(
-                "max_interlayer_temperature", number, None, None, under.interlayer, cap, 1.0
+    def _forecasts(self, stints: list[range], given: Chain) -> Iterator[Order | None]:
+        """One after another, and beside them the given build's chain."""
+        source = self._course.source
+        for number, stint in enumerate(stints):
+            refs = [source.ref(index) for index in stint]
+            work = partial(
+                Forecaster.forecast,
+                name=_forecast_name(number),
+                refs=refs,
+                steps=self._steps(stint),
             )
-            misses = [*misses, miss]
-        before = cured.before._replace(interlayer=under_given.interlayer, period=given.period)
-        after = cured.after._replace(interlayer=under.interlayer, period=layer.period)
-        return layer, {"before": before, "after": after, "misses": misses}
+            below = self._checkpoint.loading(_forecast_name(number - 1) if number else PROGRESS)
+            ended: list[Content] = []
+            yield Order(Job(work, [self._forecaster, source.held, below]), ended.append)
+            yield from given.waiting_for(stint[-1])
+            while not ended:
+                yield None
+            self._checkpoint.courier.receive(ended[0])
+
+    def _tuning_jobs(self, stints: list[range], given: Chain) -> Iterator[Job]:
+        overview = self._overview
+        is_alone = isinstance(self._workers, Threads) and len(stints[0]) == 1
+        for number, stint in enumerate(stints):
+            forecast = self._checkpoint.loading(_forecast_name(number))
+            for index in stint:
+                work = partial(
+                    _tune,
+                    overview.source.ref(index),
+                    overview.start[index],
+                    index == len(overview) - 1,
+                    self._advancing(index) if is_alone else _ignore,
+                    self._checkpoint,
+                )
+                needs = [self._tuner, overview.source.held, given.substrates(index), forecast]
+                yield Job(work, needs, 2 * ROW_BYTES * int(overview.lit_count[index]))
+
+    def _advancing(self, index: int) -> Callable[[float], None]:
+        """Shows, from a thread, the share of a layer that is tuned."""
+        context = copy_context()
+        return lambda share: context.run(self._show, index + 0.9 * share)
 
 
-def _next_pace(pace: _Pace, tried: int, kept: int, energy_ratio: float) -> _Pace:
-    if kept < tried:
-        return _Pace(kept, _PATIENCE, energy_ratio)
-    size = tried if pace.patience else min(2 * tried, _MOST_LAYERS)
-    return _Pace(size, max(pace.patience - 1, 0), energy_ratio)
+def _batch_size(progress: Progress, workers: int) -> int:
+    """As far as the last forecast held, and from there on twice as far each time."""
+    age = progress.forecast_age
+    size = max(abs(progress.last_lifetime - age), min(age, workers), 1)
+    return min(size, _LAYERS_FOR_WORKER * workers)
+
+
+def _forecast_name(stint: int) -> str:
+    return f"forecast-{stint}"
+
+
+def _ignore(_share: float) -> None:
+    pass
+
+
+def _tune(
+    ref: LayerRef,
+    given_start: float,
+    is_last: bool,
+    advance: Callable[[float], None],
+    checkpoint: Checkpoint,
+    tuner: Tuner,
+    source: LayerSource,
+    given: Archive,
+    forecast: Archive,
+) -> Content:
+    layer = source.layer(ref)
+    pause = math.inf if is_last else layer.period - float(layer.segments.end.max(initial=0))
+    on_given = tuner.heating(given[ref.index], given_start, pause)
+    substrate, start = forecast[ref.index]
+    on_tuned = tuner.heating(substrate, start, pause)
+    number = source.scan.first_layer + ref.index
+    tuned = tuner.tune(layer, number, on_given, on_tuned, advance)
+    return checkpoint.save(layer_name(ref.index), tuned._asdict())

@@ -1,4 +1,4 @@
-"""Measures a layer's peak temperature, preheat and melt depth with the ordinary solver."""
+"""Checks a layer's peak temperature and melt depth against the goals, with the ordinary solver."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -13,66 +13,74 @@ from gflux.solver.evaluate.young_heat import with_young_heat
 from gflux.solver.history.heat import Heat
 from gflux.solver.segments import Flags, Floats, Segments
 from gflux.solver.tracks import continues
+from gflux.tuning.optimize.heating import Heating, Path
 from gflux.tuning.optimize.parameters.earlier_heat import rows_of
 from gflux.tuning.optimize.parameters.hottest import find_hottest
 from gflux.tuning.optimize.path.pieces import Indices, Pieces, cut
 
-_MOMENTS = 12  # in each piece, at which its hottest point is looked for
+NEVER_MELTS = 1e6  # K, in place of a liquidus
+_LOOKS = 12  # moments in each piece at which its hottest point is looked for
 _CANDIDATES = 12  # pieces of each kind that may be the hottest, where there is no cap
-_NEVER_MELTS = 1e6  # K
 
 
 @dataclass(frozen=True, eq=False)
 class LayerCheck:
     """Rows (x, y, value) in SI units: hot points on the surface, and depths under the tracks.
 
-    The depths are those that a goal applies to, away from a track's ends; `solid` is how thick
-    the metal is under each. `preheat` is the highest anywhere.
+    All depths are away from a track's ends. `depths` leaves out those that melt through, and
+    `goal_depths` those where the goal itself would. `preheat` is the highest anywhere.
     """
 
     peaks: Floats
     depths: Floats
-    solid: Floats
+    goal_depths: Floats
     preheat: float
 
 
-@dataclass(frozen=True)
-class Checker:
-    """Samples are `step` m apart. `spot_factor` is that of the absorbed segments' sigma."""
+def check_layer(
+    heating: Heating, path: Path, goals: Optimize, liquidus: float | None, step: float
+) -> LayerCheck:
+    """At samples that are `step` m apart."""
+    heat = heating.heat(path)
+    lit = path.absorbed.lit()
+    samples = path_samples(lit, step, heating.absorption.spot_factor)
+    until = heating.until(path.segments)
+    values = along_path(heat, samples, liquidus or NEVER_MELTS, until, between=False)
+    is_inner = _is_inner(lit, samples, goals.segment_length) & bool(liquidus)
+    depths = np.column_stack([samples.x, samples.y, values.track_depth])[is_inner]
 
-    goals: Optimize
-    liquidus: float | None
-    step: float
-    spot_factor: float
+    def in_solid(depth: Floats) -> Floats:
+        if heat.shape is None:
+            return depths
+        inner = samples[is_inner]
+        return depths[~heat.shape.melts_through(inner.x, inner.y, inner.sigma, depth)]
 
-    def measure(self, heat: Heat, absorbed: Segments, until: float) -> LayerCheck:
-        """Of a layer that lasts `until` s."""
-        lit = absorbed.lit()
-        samples = path_samples(lit, self.step, self.spot_factor)
-        values = along_path(heat, samples, self.liquidus or _NEVER_MELTS, until, between=False)
-        depths = np.column_stack([samples.x, samples.y, values.track_depth])
-        depths = depths[_is_inner(lit, samples, self.goals.segment_length) & bool(self.liquidus)]
-        solid = np.full(len(depths), np.inf)
-        if heat.shape is not None and len(depths):
-            solid = heat.shape.thickness(depths[:, 0], depths[:, 1], 2 * depths[:, 2].max() + 1e-3)
-        pieces = cut(lit, Optimize(segment_length=self.goals.segment_length))
-        chosen = np.arange(len(pieces))
-        if self.goals.max_temperature is None:
-            chosen = _likely_hottest(pieces, samples, values.preheat_temperature)
-        x, y, _, time = hottest_points(heat, pieces, chosen).T
-        x, y = x.clip(*heat.walls[0]), y.clip(*heat.walls[1])
-        peaks = np.column_stack([x, y, point_temperatures(heat, x, y, 0.0, time)])
-        return LayerCheck(peaks, depths, solid, float(values.preheat_temperature.max()))
+    pieces = cut(lit, Optimize(segment_length=goals.segment_length))
+    chosen = np.arange(len(pieces))
+    if goals.max_temperature is None:
+        chosen = _likely_hottest(pieces, samples, values.preheat_temperature)
+    x, y, _, time = hottest_points(heat, pieces, chosen).T
+    x = x.clip(*heat.walls[0])
+    y = y.clip(*heat.walls[1])
+    return LayerCheck(
+        peaks=np.column_stack([x, y, point_temperatures(heat, x, y, 0.0, time)]),
+        depths=in_solid(depths[:, 2]),
+        goal_depths=in_solid(np.full(len(depths), goals.melt_depth or 0.0)),
+        preheat=float(values.preheat_temperature.max()),
+    )
 
 
 def _is_inner(lit: Segments, samples: PathSamples, segment_length: float) -> Flags:
     """Whether each sample is a piece or 2 σ from its track's ends, or else as far as any."""
-    is_head, on = ~continues(lit), lit[samples.row]
-    track, behind = np.cumsum(is_head) - 1, np.cumsum(lit.length) - lit.length
-    own, totals = track[samples.row], np.bincount(track, lit.length)
+    is_head = ~continues(lit)
+    track = np.cumsum(is_head) - 1
+    lengths = np.bincount(track, lit.length)
+    behind = np.cumsum(lit.length) - lit.length
+    own = track[samples.row]
     along = behind[samples.row] - behind[is_head][own]
-    along += np.hypot(samples.x - on.x0, samples.y - on.y0)
-    from_end, innermost = np.minimum(along, totals[own] - along), np.zeros(len(totals))
+    along += np.hypot(samples.x - lit.x0[samples.row], samples.y - lit.y0[samples.row])
+    from_end = np.minimum(along, lengths[own] - along)
+    innermost = np.zeros(len(lengths))
     np.maximum.at(innermost, own, from_end)
     margin = np.minimum(np.maximum(2 * samples.sigma, segment_length), innermost[own])
     return np.asarray(from_end >= margin - 1e-9)
@@ -80,7 +88,7 @@ def _is_inner(lit: Segments, samples: PathSamples, segment_length: float) -> Fla
 
 def _likely_hottest(pieces: Pieces, samples: PathSamples, preheat: Floats) -> Indices:
     """The pieces that meet the hottest metal, and of the strongest ones those that do."""
-    warmth = np.interp((pieces.start + pieces.end) / 2, samples.time, preheat)
+    warmth = np.interp(pieces.middle_time, samples.time, preheat)
     heads = pieces.lit[pieces.first[:-1]]
     dwell = heads.duration * heads.sigma / np.maximum(heads.length, heads.sigma)
     strength = heads.power * np.sqrt(dwell) / heads.sigma / np.hypot(heads.sigma, heads.depths())
@@ -91,10 +99,12 @@ def _likely_hottest(pieces: Pieces, samples: PathSamples, preheat: Floats) -> In
 
 def hottest_points(heat: Heat, pieces: Pieces, chosen: Indices) -> Floats:
     """Three points (x, y, 0, time) for each chosen piece, one of which is its hottest."""
-    rows, model = rows_of(pieces.lit), heat.model
-    slots, found = pieces.start[chosen] // (model.horizon / 4), []
+    rows = rows_of(pieces.lit)
+    horizon = heat.model.horizon
+    found = []
+    slots = pieces.start[chosen] // (horizon / 4)
     for group in np.split(chosen, np.flatnonzero(np.diff(slots)) + 1):
-        ranges = pieces.first[group], pieces.first[group + 1]
-        work, cut_at = partial(find_hottest, rows, *ranges, _MOMENTS), pieces.start[group[0]]
-        found.append(with_young_heat(heat, heat.rows, model.rule, cut_at - model.horizon, work))
+        work = partial(find_hottest, rows, pieces.first[group], pieces.first[group + 1], _LOOKS)
+        since = pieces.start[group[0]] - horizon
+        found.append(with_young_heat(heat, heat.rows, heat.model.rule, since, work))
     return np.concatenate(found)

@@ -1,6 +1,7 @@
 """Checks that a case's [optimize] table asks for something that can be tried."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from gflux.tuning.optimize.path.tracks import Jumps, jumps_in
 
 def goals_of(case: Case) -> Optimize:
     """The case's goals; the scan is not read."""
-    goals, where = case.optimize, case.where("[optimize]")
+    goals = case.optimize
+    where = case.where("[optimize]")
     if goals is None or not (goals.sets_beam or goals.order or goals.max_interlayer_temperature):
         raise InputError(
             f"{where}: give max_temperature, melt_depth, max_interlayer_temperature or order = true"
@@ -66,27 +68,38 @@ def _check_bounds(goals: Optimize, where: str) -> None:
             )
 
 
-def check_suits(case: Case, goals: Optimize, segments: Segments) -> None:
-    """Refuse goals that a layer does not allow, and say how its spots and jumps are treated."""
-    if (goals.speed or goals.dwell or goals.order) and _has_several_beams(segments):
-        raise InputError(
-            f"{case.where('[optimize]')}: several beams run at once, so their timing must stay; "
-            "free only power and sigma, and leave out order"
-        )
-    if goals.speed and not goals.dwell and (segments.lit().length == 0).any():
-        warnings.warn(
-            "[optimize] has bounds on speed but not on dwell, so a spot's dwell may change by a "
-            f"factor of up to {dwell_factor(goals.speed):.3g} either way",
-            GfluxWarning,
-            stacklevel=1,
-        )
-    if goals.order and jumps_in(segments, case.scan.jump_speed, case.scan.turn_time) == Jumps():
-        warnings.warn(
-            "[optimize] order takes jumps to be instant, as nothing times them; "
-            "give [scan] jump_speed",
-            GfluxWarning,
-            stacklevel=1,
-        )
+class LayerRules(NamedTuple):
+    """What a worker needs to tell whether the goals suit a layer. `where` opens its messages."""
+
+    goals: Optimize
+    where: str
+    jump_speed: float | None
+    turn_time: float | None
+
+    @classmethod
+    def of(cls, case: Case, goals: Optimize) -> "LayerRules":
+        return cls(goals, case.where("[optimize]"), case.scan.jump_speed, case.scan.turn_time)
+
+    def warnings_for(self, segments: Segments) -> list[str]:
+        """How its spots and jumps are treated. Raises `InputError` if the goals do not suit it."""
+        goals = self.goals
+        if (goals.speed or goals.dwell or goals.order) and _has_several_beams(segments):
+            raise InputError(
+                f"{self.where}: several beams run at once, so their timing must stay; "
+                "free only power and sigma, and leave out order"
+            )
+        notes = []
+        if goals.speed and not goals.dwell and (segments.lit().length == 0).any():
+            notes.append(
+                "[optimize] has bounds on speed but not on dwell, so a spot's dwell may change by "
+                f"a factor of up to {dwell_factor(goals.speed):.3g} either way"
+            )
+        if goals.order and jumps_in(segments, self.jump_speed, self.turn_time) == Jumps():
+            notes.append(
+                "[optimize] order takes jumps to be instant, as nothing times them; "
+                "give [scan] jump_speed"
+            )
+        return notes
 
 
 def _has_several_beams(segments: Segments) -> bool:

@@ -18,19 +18,22 @@ DEPTH_SLACK = 0.15  # of the wanted depth
 
 _MISSES_SHOWN = 10
 _UNLESS_BOILING = ("peak_temperature", "max_preheat", "max_interlayer_temperature")
+_OWN_NOTE = "* by the tuner's own check; the other figures are those of `gflux run`"
+# Each figure's label, the factor from SI units, and the format.
 _FIGURES = {
-    "peak_temperature": ("peak temperature, K", 1, ".1f"),
-    "min_depth": ("least depth, um", 1e6, ".1f"),
+    "peak_temperature": ("peak temperature, K *", 1, ".1f"),
     "max_depth": ("greatest depth, um", 1e6, ".1f"),
     "mean_depth": ("mean depth, um", 1e6, ".1f"),
-    "depth_spread": ("depth's standard deviation, um", 1e6, ".1f"),
+    "min_depth": ("least depth within tracks, um *", 1e6, ".1f"),
+    "depth_spread": ("spread of depth within tracks, um *", 1e6, ".1f"),
     "melts_through": ("melts through to powder, %", 100, ".2f"),
+    "lack_of_fusion": ("lack of fusion, %", 100, ".2f"),
     "max_preheat": ("worst preheat, K", 1, ".1f"),
     "max_interlayer_temperature": ("hottest between layers, K", 1, ".1f"),
-    "scan_time": ("scan time, s", 1, ".5g"),
     "build_time": ("build time, s", 1, ".6g"),
-    "energy": ("energy from the machine, J", 1, ".5g"),
-    "segments": ("lit segments", 1, ",.0f"),
+    "scan_time": ("scan time, s *", 1, ".5g"),
+    "energy": ("energy from the machine, J *", 1, ".5g"),
+    "segments": ("lit segments *", 1, ",.0f"),
 }
 
 
@@ -53,11 +56,10 @@ class Miss(NamedTuple):
 
     def in_words(self, boiling: float | None = None) -> str:
         """`boiling` (K) is where temperatures end."""
-        side, apart = (
-            "above" if self.value > self.wanted else "below",
-            abs(self.value - self.wanted),
-        )
-        unit, scale = ("um", 1e6) if self.goal == "melt_depth" else ("K", 1)
+        side = "above" if self.value > self.wanted else "below"
+        apart = abs(self.value - self.wanted)
+        unit = "um" if self.goal == "melt_depth" else "K"
+        scale = 1e6 if unit == "um" else 1
         text = (
             f"{self.goal}: layer {self.layer} has {self.value * scale:.1f} {unit}, "
             f"{apart * scale:.1f} {unit} {side} the goal"
@@ -100,7 +102,7 @@ class Tuned:
                 rows.append(
                     [label, *(self._shown(name, f[name]) for f in (self.before, self.after))]
                 )
-        return aligned(rows)
+        return f"{aligned(rows)}\n{_OWN_NOTE}"
 
     def _shown(self, name: str, value: float | None) -> str:
         if value is None:
@@ -124,8 +126,8 @@ def misses_of(found: LayerCheck, goals: Optimize, layer: int) -> list[Miss]:
     if cap := goals.max_temperature:
         tests.append(("max_temperature", found.peaks, cap, 1, CAP_SLACK))
     if depth := goals.melt_depth:
-        inner = found.depths[found.solid > depth]  # elsewhere no power could hold that depth
-        tests += [("melt_depth", inner, depth, side, DEPTH_SLACK * depth) for side in (1, -1)]
+        for side in (1, -1):
+            tests.append(("melt_depth", found.goal_depths, depth, side, DEPTH_SLACK * depth))
     misses = []
     for goal, rows, wanted, side, slack in tests:
         excess = side * (rows[:, 2] - wanted)
@@ -136,32 +138,25 @@ def misses_of(found: LayerCheck, goals: Optimize, layer: int) -> list[Miss]:
 
 
 class LayerFigures(NamedTuple):
-    """The few numbers of a layer that `figures` needs: first maxima, then sums. In SI units."""
+    """The few numbers of a layer that `own_figures` needs, in SI units."""
 
     peak: float = -math.inf
-    preheat: float = -math.inf
-    interlayer: float = -math.inf
-    minus_least_depth: float = -math.inf
-    greatest_depth: float = -math.inf
-    samples: float = 0.0
-    depths: float = 0.0  # how many of the samples do not melt through
+    least_depth: float = math.inf
+    depth_count: int = 0
     depth_sum: float = 0.0
     depth_squares: float = 0.0
     scan_time: float = 0.0
-    period: float = 0.0
     energy: float = 0.0
-    segments: float = 0.0
+    segments: int = 0
 
     @classmethod
     def of(cls, found: LayerCheck, machine: Segments) -> "LayerFigures":
-        depths, lit = found.depths[found.depths[:, 2] < found.solid, 2], machine.lit()
+        depths = found.depths[:, 2]
+        lit = machine.lit()
         return cls(
             peak=float(found.peaks[:, 2].max()),
-            preheat=found.preheat,
-            minus_least_depth=float(-depths.min(initial=np.inf)),
-            greatest_depth=float(depths.max(initial=-np.inf)),
-            samples=len(found.depths),
-            depths=len(depths),
+            least_depth=float(depths.min(initial=np.inf)),
+            depth_count=len(depths),
             depth_sum=float(depths.sum()),
             depth_squares=float(depths @ depths),
             scan_time=float(lit.end.max()),
@@ -170,25 +165,18 @@ class LayerFigures(NamedTuple):
         )
 
 
-def figures(layers: list[LayerFigures], has_part: bool) -> dict[str, float | None]:
-    maxima = LayerFigures._fields.index("samples")
-    whole = LayerFigures(*np.max(layers, axis=0)[:maxima], *np.sum(layers, axis=0)[maxima:])
-    count, is_build = whole.depths or math.nan, len(layers) > 1
-    mean = whole.depth_sum / count
+def own_figures(layers: list[LayerFigures]) -> dict[str, float | None]:
+    """Those that a run's verdict does not have."""
+    total = LayerFigures(*np.sum(layers, axis=0))
+    count = total.depth_count or math.nan
     values = {
-        "peak_temperature": whole.peak,
-        "min_depth": -whole.minus_least_depth,
-        "max_depth": whole.greatest_depth,
-        "mean_depth": mean,
-        "depth_spread": math.sqrt(abs(whole.depth_squares / count - mean**2)),
-        "melts_through": 1 - whole.depths / whole.samples
-        if has_part and whole.samples
-        else math.nan,
-        "max_preheat": whole.preheat,
-        "max_interlayer_temperature": whole.interlayer if has_part and is_build else math.nan,
-        "scan_time": whole.scan_time,
-        "build_time": whole.period if is_build else math.nan,
-        "energy": whole.energy,
-        "segments": whole.segments,
+        "peak_temperature": max(layer.peak for layer in layers),
+        "min_depth": min(layer.least_depth for layer in layers),
+        "depth_spread": math.sqrt(
+            abs(total.depth_squares / count - (total.depth_sum / count) ** 2)
+        ),
+        "scan_time": total.scan_time,
+        "energy": total.energy,
+        "segments": total.segments,
     }
-    return {name: float(v) if math.isfinite(v) else None for name, v in values.items()}
+    return {name: float(value) if math.isfinite(value) else None for name, value in values.items()}

@@ -1,6 +1,9 @@
 """Tuning for a shape in powder, a keyhole and a whole build, judged by ordinary runs."""
 
 import json
+import re
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +14,12 @@ from reference import direct_rise
 
 import gflux
 from gflux.cli.main import main
-from gflux.tuning.optimize.layers.journal import Journal
+from gflux.pipeline.execute.workers import Workers
+from gflux.pipeline.layers.state import PartState
+from gflux.pipeline.store.files import Folder
+from gflux.pipeline.verdict.verdict import Verdict
+from gflux.scan.scan import Layer
+from gflux.tuning.optimize.batches import Batches
 
 pytestmark = pytest.mark.filterwarnings("ignore:a laser would keyhole")
 
@@ -143,7 +151,18 @@ def test_waits_grow_only_where_needed_and_are_in_the_file(funnel, capsys):
     ]
 
 
-def test_a_killed_build_resumes_to_the_same_file(funnel, monkeypatch, capsys):
+DIES_AT_LAYER_4 = """
+import os, sys
+from gflux.cli.main import main
+from gflux.pipeline.store.files import Folder
+
+write = Folder.write
+Folder.write = lambda *words: os._exit(9) if words[1].endswith("layer-4") else write(*words)
+main(sys.argv[1:])
+"""
+
+
+def test_a_killed_client_or_worker_gives_the_same_file(funnel, dask_cluster, monkeypatch, capsys):
     case = funnel("melt_depth = '40 um'\npower = [20, 200]\nmax_interlayer_temperature = 330", 0.2)
     whole = gflux.optimize(case, workers=1)
     gflux.write_scan(whole.scan, "whole.csv")
@@ -151,28 +170,99 @@ def test_a_killed_build_resumes_to_the_same_file(funnel, monkeypatch, capsys):
     assert found.track_depth.values[found.melts_through == 0] == pytest.approx(40e-6, abs=3e-6)
     assert found.interlayer_max.max() <= 330
 
-    extend = Journal.extend
+    command = ["optimize", "case.toml", "-o", "tuned.csv", "--json"]
+    killed = subprocess.run([sys.executable, "-c", DIES_AT_LAYER_4, *command, "--workers", "3"])
+    assert killed.returncode == 9 and not Path("tuned.csv").exists()
 
-    def dying(journal, *entries):
-        if len(journal) >= 3:
-            raise KeyboardInterrupt
-        extend(journal, *entries)
+    write = Folder.write
 
-    with monkeypatch.context() as patched:
-        patched.setattr(Journal, "extend", dying)
-        assert main(["optimize", "case.toml", "-o", "tuned.csv"]) == 130
-    assert not Path("tuned.csv").exists()
-    assert main(["optimize", "case.toml", "-o", "tuned.csv", "--workers", "2"]) == 0
-    assert "resuming: 3 of 8 layers" in capsys.readouterr().err
+    def killing(folder, key, content):
+        if key.endswith("layer-5"):
+            dask_cluster.workers[0].kill()
+        write(folder, key, content)
+
+    monkeypatch.setattr(Folder, "write", killing)
+    # Only the workers step a build, and they need not see the client's disk.
+    monkeypatch.delattr(PartState, "after")
+    monkeypatch.delattr("gflux.pipeline.execute.cluster.Cluster.check_access")
+    monkeypatch.delattr(Workers, "check_access")
+    assert main([*command, "--scheduler", dask_cluster.address]) == 0
+    assert dask_cluster.workers[0].wait(10) != 0
+    told = capsys.readouterr()
+    assert re.search("resuming: [1-4] of 8 layers", told.err)
     assert Path("tuned.csv").read_bytes() == Path("whole.csv").read_bytes()
+    assert json.loads(told.out) == whole.to_dict()
 
 
-def test_a_cluster_gives_the_same_scan(funnel, dask_cluster):
+def test_a_cluster_gives_the_same_scan_and_warnings(funnel, dask_cluster):
     case = funnel("melt_depth = '40 um'\npower = [20, 200]", 5, "layers = [0, 2]\n[part]\n")
     here, there = gflux.optimize(case), gflux.optimize(case, client=dask_cluster.client)
     assert here.to_dict() == there.to_dict()
     for one, other in zip(here.scan, there.scan, strict=True):
         np.testing.assert_array_equal(one.segments.columns(), other.segments.columns())
+    untimed = gflux.Scan.from_lines(lines(np.ones(3)), **PRODUCTION | {"jump_speed": None})
+    with pytest.warns(gflux.GfluxWarning, match="jump_speed"):
+        case = gflux.Case("IN718", untimed, optimize={"order": True})
+        gflux.optimize(case, client=dask_cluster.client)
+
+
+def test_many_workers_tune_many_layers_at_once_to_the_same_scan(monkeypatch):
+    track = gflux.Scan.from_lines(lines(np.ones(1)), **PRODUCTION).layers[0].segments
+    # The short recoats warm the layers above them, which the forecast gets wrong.
+    periods = [0.002] * 4 + [10.0] * 66
+    stack = [Layer(4e-5 * (n + 1), track, period) for n, period in enumerate(periods)]
+    case = gflux.Case(parts.METAL, gflux.Scan(stack, 0.8), optimize=DEPTH)
+    sizes = []
+    tune_batch = Batches._tune_batch
+
+    def counting(batches, batch, given):
+        sizes.append(len(batch))
+        tune_batch(batches, batch, given)
+
+    alone = gflux.optimize(case, workers=1)
+    monkeypatch.setattr(Batches, "_tune_batch", counting)
+    together = gflux.optimize(case, workers=24)
+    assert max(sizes) > 16
+    assert together.to_dict() == alone.to_dict()
+    for one, other in zip(alone.scan, together.scan, strict=True):
+        np.testing.assert_array_equal(one.segments.columns(), other.segments.columns())
+    depths = gflux.simulate(replace(case, scan=together.scan, along={}, maps=None)).track_depth
+    assert depths.values.reshape(70, 4)[:, 1:3] == pytest.approx(55e-6, abs=2e-6)
+
+
+def ledge(folder):
+    return parts.top_layer_case(folder, parts.LEDGE, cube=None, along={}, optimize=DEPTH)
+
+
+def bracket_with_contours(_folder):
+    case = gflux.load_case(Path(__file__).parents[3] / "examples/tutorial/bracket.toml")
+    scan = replace(case.scan, contour={"power": 150}, layers=[17, 18])
+    goals = {"melt_depth": "110 um", "power": [60, 400]}
+    return replace(case, scan=scan, along={"step": "0.4 mm"}, optimize=goals)
+
+
+@pytest.mark.parametrize("make_case", [ledge, bracket_with_contours])
+def test_the_figures_before_and_after_are_those_of_a_run(tmp_path, make_case):
+    case = make_case(tmp_path)
+    tuned = gflux.optimize(case)
+    for name, scan in (("before", case.scan), ("after", tuned.scan)):
+        store = gflux.simulate(replace(case, scan=scan), tmp_path / name)
+        figures = getattr(tuned, name)
+        assert Verdict.of(tmp_path / name).figures.items() <= figures.items()
+        assert figures["max_depth"] == store.track_depth.max()
+        assert figures["melts_through"] == pytest.approx(store.melts_through.values.mean())
+    assert tuned.after["max_depth"] < 0.9 * tuned.before["max_depth"]
+
+
+def test_a_metal_without_a_liquidus_has_figures_but_no_depths(funnel):
+    case = funnel("max_interlayer_temperature = 340")
+    metal = {name: value for name, value in parts.METAL.items() if name != "liquidus"}
+    tuned = gflux.optimize(replace(case, material=metal, along=None))
+    assert tuned.after["max_interlayer_temperature"] <= 340 < tuned.after["max_preheat"]
+    assert tuned.before["max_interlayer_temperature"] > 340
+    assert [tuned.after[name] for name in ("mean_depth", "min_depth", "melts_through")] == [
+        None
+    ] * 3
 
 
 def test_one_report_shows_before_and_after_on_the_given_shape(funnel):
@@ -189,8 +279,12 @@ def test_a_record_of_other_goals_or_with_a_broken_layer_is_not_resumed(tmp_path,
         tuned = gflux.optimize(production(np.ones(1), melt_depth=depth), folder=tmp_path / "kept")
         return tuned.scan.layers[0].segments.power.mean()
 
+    (tmp_path / "kept").mkdir()
+    for name in ("gflux-tuning.json", "layer-0.npz", "draft-x.partial"):  # as 0.2 left them
+        (tmp_path / "kept" / name).write_text("{}")
     assert power(9e-5) > (shallow := power(6e-5))
-    (tmp_path / "kept" / "layer-0.npz").write_bytes(b"PK")
+    (layer,) = (tmp_path / "kept").rglob("layer-0*")
+    layer.write_bytes(b"PK")
     assert power(6e-5) == shallow
     assert "resuming" not in capsys.readouterr().err
     (tmp_path / "kept" / "notes.txt").write_text("mine")

@@ -1,1 +1,1 @@
-"""From layer to layer: the heat below, the waits, and the record that a run resumes from."""
+"""From layer to layer: the tuned build and its forecast, the waits, and the folder they are in."""

@@ -6,6 +6,7 @@ from functools import cache
 
 from scipy.optimize import brentq
 
+from gflux.pipeline.layers.state import Step
 from gflux.pipeline.plan.part import PartPlan
 from gflux.solver.part.build import BuildCells
 from gflux.solver.segments import Segments
@@ -15,50 +16,50 @@ _SHORTEST = 1e-3  # s, and the step of all waits
 
 # Large cells miss the hottest corners. So the aim lies under the cap, by a share of its rise:
 _MARGIN = 0.055
-_MARGIN_WITH_TWIN = 0.012  # where a twin of the build, on cells half as wide, meets the cap too
-_TWIN_COLUMNS = 20_000  # the most that it may have
+_MARGIN_IF_FINE = 0.012  # where a copy of the build, on cells half as wide, meets the cap too
+_MOST_FINE_COLUMNS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Waits:
-    """Holds the rise (K) of a build's top to `aim`, and that of its `twin`, if it has one."""
+    """Holds the rise (K) of a build's top to `aim`, and that of its `fine` copy, if it has one."""
 
     aim: float
-    twin: BuildCells | None
+    fine: BuildCells | None
 
     @classmethod
     def under(cls, cap: float, plan: PartPlan) -> "Waits":
-        """With the first layer spread; `cap` is in K."""
+        """On the bare plate; `cap` is in K."""
         finer = replace(plan.model, resolution=plan.model.resolution / 2)
-        grid, rise = plan.grid(finer), cap - plan.temperature
-        if math.prod(grid.shape[1:]) > _TWIN_COLUMNS:
+        grid = plan.grid(finer)
+        rise = cap - plan.temperature
+        if math.prod(grid.shape[1:]) > _MOST_FINE_COLUMNS:
             return cls((1 - _MARGIN) * rise, None)
-        return cls((1 - _MARGIN_WITH_TWIN) * rise, BuildCells(finer, grid))._spread(plan, 0)
+        return cls((1 - _MARGIN_IF_FINE) * rise, BuildCells(finer, grid))
 
     def period(self, build: BuildCells, absorbed: Segments, least: float) -> float:
         """From a layer's start to the next one's, s."""
-        for one in filter(None, (self.twin, build)):
-            least = _least_period(one, absorbed, least, self.aim)
+        for cells in filter(None, (self.fine, build)):
+            least = _least_period(cells, absorbed, least, self.aim)
         return least
 
-    def after(self, absorbed: Segments, period: float, plan: PartPlan, index: int) -> "Waits":
-        """With a layer scanned, and layer `index` spread on it."""
-        if self.twin is None:
+    def after(self, absorbed: Segments | None, step: Step) -> "Waits":
+        """With a layer scanned, unless the plate is bare, and the next one spread on it."""
+        if self.fine is None:
             return self
-        twin = self.twin.copy()
-        twin.scan(absorbed, period)
-        return replace(self, twin=twin)._spread(plan, index)
-
-    def _spread(self, plan: PartPlan, index: int) -> "Waits":
-        assert self.twin is not None
-        for slab in plan.slabs(index):
-            self.twin.spread(slab.section, slab.thickness)
-        return self
+        fine = self.fine.copy()
+        if absorbed is not None:
+            fine.scan(absorbed, step.period)
+        for slab in step.slabs:
+            fine.spread(slab.section, slab.thickness)
+        return replace(self, fine=fine)
 
 
 def _least_period(build: BuildCells, absorbed: Segments, period: float, aim: float) -> float:
-    scanned, end = build.copy(), float(absorbed.lit().end.max(initial=0))
+    """At least `period` (s). The root is sought in logs, in which cooling is nearly straight."""
+    scanned = build.copy()
     scanned.scan(absorbed)
+    end = float(absorbed.lit().end.max(initial=0))
 
     @cache
     def excess(log_wait: float) -> float:
@@ -70,7 +71,8 @@ def _least_period(build: BuildCells, absorbed: Segments, period: float, aim: flo
     if excess(low) <= 0 and period - end >= _SHORTEST:
         return period
     while excess(high) > 0 and high < math.log(_LONGEST):
-        low, high = high, min(high + max(2 * excess(high), 0.2), math.log(_LONGEST))
+        low = high
+        high = min(low + max(2 * excess(low), 0.2), math.log(_LONGEST))
     if low < high and excess(high) < 0:
         high = brentq(excess, low, high, xtol=3e-3)
     return period + _SHORTEST * max(math.ceil((end + math.exp(high) - period) / _SHORTEST), 0)
