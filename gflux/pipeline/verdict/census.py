@@ -18,9 +18,10 @@ from gflux.pipeline.verdict.samples import Samples
 from gflux.solver.pool.criteria import UNSTABLE_KEYHOLE_NUMBER
 from gflux.solver.segments import Floats
 
-# The width of each histogram's bins, in K and m.
-_STEPS = {"preheat": 0.5, "depth": 1e-7, "between": 1e-7, "keyhole_depth": 1e-7}
-_BINS = 20_000
+# The width of each histogram's bins, in K and m. Saved censuses depend on them.
+_DEPTH_STEP = 2.0**-22  # four of the steps that depths are stored in
+_STEPS = {"preheat": 2.0} | dict.fromkeys(("depth", "between", "keyhole_depth"), _DEPTH_STEP)
+_BINS = 10_000
 _UNIT = 2.0**-80  # of the sums
 _CODEC = ("zstd", 3)
 
@@ -103,7 +104,7 @@ class Census:
             own[sys.intern(name)] = _rule(name)((own[name], value)) if name in own else value
 
     def encode(self) -> str:
-        """As a few kB of text, with the bins that are not empty."""
+        """As about 2 kB of text, with the bins that are not empty."""
         filled = np.flatnonzero(self._histograms)
         bins = np.array([np.diff(filled, prepend=0), self._histograms.flat[filled]], "<i8")
         layers = json.dumps(sorted(self.layers.items()), sort_keys=True, separators=(",", ":"))

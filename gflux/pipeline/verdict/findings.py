@@ -53,8 +53,11 @@ class _Extreme:
     """The highest value of each cell, where it lies, and the mean of what was counted."""
 
     def __init__(self, mosaic: Mosaic) -> None:
-        self._mosaic, self._total, self._count = mosaic, 0.0, 0
-        self.values, self._which = mosaic.blank(), np.zeros(mosaic.shape, int)
+        self._mosaic = mosaic
+        self._total = 0.0
+        self._count = 0
+        self.values = mosaic.blank()
+        self._which = np.zeros(mosaic.shape, int)
 
     def add(self, cells: tuple[slice, slice], values: np.ndarray, counted: Flags) -> None:
         self.values[cells], self._which[cells] = self._mosaic.highest(values)
@@ -77,15 +80,22 @@ class _Extreme:
 
 class _Examination:
     def __init__(self, results: Results, layer: int, limits: Limits, mosaic: Mosaic) -> None:
-        self._results, self._layer, self._limits, self._mosaic = results, layer, limits, mosaic
-        self._path, self._area = results.path(layer), mosaic.dx * mosaic.dy
+        self._results = results
+        self._layer = layer
+        self._limits = limits
+        self._mosaic = mosaic
+        self._path = results.path(layer)
+        self._area = mosaic.dx * mosaic.dy
         self.found = Findings(layer, plain_figures(results, layer, limits))
-        self._z, self._thickness = self.found.figures["z"], self.found.figures["thickness"]
+        self._z = self.found.figures["z"]
+        self._thickness = self.found.figures["thickness"]
         self._shallow = _Extreme(mosaic)  # of minus the depth, inside the part
         self._lacking, self._missing = np.zeros((2, *mosaic.shape))
 
     def run(self, names: Sequence[str]) -> None:
-        mosaic, axes, figures = self._mosaic, self._results.axes, self.found.figures
+        mosaic = self._mosaic
+        axes = self._results.axes
+        figures = self.found.figures
         footprint = Footprint(self._path, mosaic.dx, mosaic.dy)
         extremes = {name: _Extreme(mosaic) for name in names}
         # Pictures show the powder too, but it counts in no figure.
@@ -117,7 +127,8 @@ class _Examination:
         figures = self.found.figures
         short = {"melt_depth": "depth", "interlayer_temperature": "interlayer"}.get(name, "peak")
         if math.isnan(figures[f"{short}_max"]):  # [part] gives the heat between layers itself
-            figures[f"{short}_max"], figures[f"{short}_mean"] = extreme.top, extreme.mean
+            figures[f"{short}_max"] = extreme.top
+            figures[f"{short}_mean"] = extreme.mean
         self.found.pictures[name] = self._mosaic.picture(shown)
         if short == "peak" and np.isfinite(extreme.top):
             self.found.hot = self._hot_spots(extreme)
@@ -135,7 +146,8 @@ class _Examination:
 
     def _add_through(self, y: slice, x: slice, depth: np.ndarray) -> None:
         """Count where the melt reaches a grid point in powder."""
-        results, figures = self._results, self.found.figures
+        results = self._results
+        figures = self.found.figures
         if "in_powder" in results and len(z := results.axes["z"]) > 1:
             powder = results.read("in_powder", results.layers[self._layer], slice(None), y, x) == 1
             count = (powder & (depth > -z[:, None, None])).any(axis=0).sum()
@@ -144,8 +156,10 @@ class _Examination:
     def _conclude_depths(self, deepest: np.ndarray) -> None:
         centres = self._mosaic.picture(deepest).centres()
         is_notch = notches(self._path, self._lacking * self._area, *centres)
-        self._lacking[is_notch], self._shallow.values[is_notch] = 0, np.nan
-        least, flagged = 0.0 - self._shallow.values, self._lacking > 0
+        self._lacking[is_notch] = 0
+        self._shallow.values[is_notch] = np.nan
+        least = 0.0 - self._shallow.values
+        flagged = self._lacking > 0
         shown = np.where(flagged, least, deepest)
         self.found.pictures["melt_depth"] = self._mosaic.picture(shown, flagged)
         if np.isnan(least).all():

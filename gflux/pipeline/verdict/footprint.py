@@ -51,7 +51,8 @@ class Footprint:
     def _trace(self, corner: Floats, shape: tuple[int, int]) -> tuple[Flags, Flags]:
         """The raster points nearest to the path, and those that lie on a track, off its ends."""
         tracks, on_track = np.zeros((2, *shape), bool)
-        path, size = self._path, np.array(shape[::-1])
+        path = self._path
+        size = np.array(shape[::-1])
         starts = (np.column_stack([path.x0, path.y0]) - corner) / self._pitch
         steps = (np.column_stack([path.x1, path.y1]) - corner) / self._pitch - starts
         enter, leave = _clipped(starts, steps, size)
@@ -67,8 +68,10 @@ class Footprint:
             exact = starts[row] + share[:, None] * steps[row]
             nearest = np.clip(np.rint(exact), 0, size - 1).astype(int)
             tracks[nearest[:, 1], nearest[:, 0]] = True
-            sigma, length = path.sigma[row], np.hypot(*(steps[row] * self._pitch).T)
-            before, after = self._before[row] + share * length, self._after[row] - share * length
+            sigma = path.sigma[row]
+            length = np.hypot(*(steps[row] * self._pitch).T)
+            before = self._before[row] + share * length
+            after = self._after[row] - share * length
             is_core = (np.minimum(before, after) >= RIM * sigma) | (before + after < sigma / 100)
             is_core &= np.hypot(*((nearest - exact) * self._pitch).T) <= sigma / 2
             on_track[nearest[is_core, 1], nearest[is_core, 0]] = True
@@ -86,7 +89,8 @@ def notches(path: Segments, lacking: Floats, x: Floats, y: Floats) -> Flags:
     is_notch[0] = False
     if is_notch.any():
         before, after = along_strokes(path)
-        is_long, slack = before + after > 2 * reach, path.sigma / 100
+        is_long = before + after > 2 * reach
+        slack = path.sigma / 100
         starts = np.column_stack([path.x0, path.y0])[is_long & (before < slack)]
         ends = np.column_stack([path.x1, path.y1])[is_long & (after - path.length < slack)]
         rows, columns = np.nonzero(is_notch[patches])

@@ -44,13 +44,15 @@ class Picture:
             return self
         down, across = (min(factor, n) for n in self.values.shape)
         extreme = np.fmin if self.shows_lowest else np.fmax
-        values, flagged = extreme.reduce(in_cells(self.values, down, across), axis=2), None
+        values = extreme.reduce(in_cells(self.values, down, across), axis=2)
+        flagged = None
         if self.flagged is not None:
             marked = in_cells(np.where(self.flagged, self.values, np.nan), down, across)
             least = np.fmin.reduce(marked, axis=2)
             flagged = np.isfinite(least)
             values = np.where(flagged, least, values)
-        cell, points = (self.cell[0] * across, self.cell[1] * down), self.points * down * across
+        cell = (self.cell[0] * across, self.cell[1] * down)
+        points = self.points * down * across
         return replace(self, values=values, cell=cell, points=points, flagged=flagged)
 
 
@@ -66,7 +68,8 @@ def in_cells(values: np.ndarray, down: int, across: int) -> np.ndarray:
         return values[..., None]
     gaps = [(0, -values.shape[0] % down), (0, -values.shape[1] % across)]
     full = np.pad(values, gaps, constant_values=np.nan)
-    rows, columns = full.shape[0] // down, full.shape[1] // across
+    rows = full.shape[0] // down
+    columns = full.shape[1] // across
     return full.reshape(rows, down, columns, across).swapaxes(1, 2).reshape(rows, columns, -1)
 
 

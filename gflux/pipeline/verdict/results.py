@@ -144,7 +144,8 @@ class Results:
 
     def variable(self, name: str) -> "xr.Variable":
         """Unread, and with all its dimensions even if the user has selected one layer."""
-        found, dimensions = self._variables[name], tuple(VARIABLES[name][0].split())
+        found = self._variables[name]
+        dimensions = tuple(VARIABLES[name][0].split())
         return found if found.dims == dimensions else found.set_dims(dimensions)
 
     def read(self, name: str, *key: Any) -> np.ndarray:
@@ -183,7 +184,8 @@ class Results:
 
     def window(self, name: str, span: Span) -> slice:
         """The points of an axis from low to high, the one nearest to a value, or all."""
-        axis, half = self.axes[name], self.spacing(name) / 2
+        axis = self.axes[name]
+        half = self.spacing(name) / 2
         if span is None:
             return slice(0, len(axis))
         given = list(span) if isinstance(span, tuple | list) else [span]
@@ -318,17 +320,21 @@ class Results:
 
     def _is_begun(self, name: str, layer: int) -> bool:
         if name in ("temperature", FRAME_PEAK):
-            name, row = "temperature", self.rows("frame_layer")[layer].start
+            name = "temperature"
+            row = self.rows("frame_layer")[layer].start
         elif name in SAMPLED:
-            name, row = "track_depth", self.rows("sample_layer")[layer].start
+            name = "track_depth"
+            row = self.rows("sample_layer")[layer].start
         else:
-            name, row = "melt_depth" if "melt_depth" in self else name, self.layers[layer]
+            name = "melt_depth" if "melt_depth" in self else name
+            row = self.layers[layer]
         corner = (0,) * (self.variable(name).ndim - 1)  # a layer's first task computes it
         return bool(np.isfinite(self.read(name, row, *corner)))
 
     def probe_rows(self, first: int, last: int) -> slice:
         """The probes' samples from the start of one layer to the end of another."""
-        start, end = self.start_of(first), self.layer_value("layer_start", last + 1)
+        start = self.start_of(first)
+        end = self.layer_value("layer_start", last + 1)
         ends = np.searchsorted(self.read("probe_time"), [start, np.nan_to_num(end, nan=np.inf)])
         return slice(*ends.tolist())
 

@@ -15,11 +15,13 @@ def frame_at(results: Results, time: Value | None, layer: int | None) -> int:
     results.need("temperature")
     if time is None:
         return _usual_frame(results, results.choose_layer("temperature", layer))
-    rows, start = slice(0, results.size("time")), 0.0
+    rows = slice(0, results.size("time"))
+    start = 0.0
     if layer is not None:
         rows = results.rows("frame_layer")[results.check_layer("temperature", layer)]
         start = results.start_of(layer)
-    times, wanted = results.read("time", rows) - start, to_si(time, "time", "time")
+    times = results.read("time", rows) - start
+    wanted = to_si(time, "time", "time")
     slack = float(np.diff(times[:2]).sum() + np.diff(times[-2:]).sum()) / 2 + 1e-9
     if not times[0] - slack <= wanted <= times[-1] + slack:
         raise InputError(
@@ -32,7 +34,8 @@ def frame_at(results: Results, time: Value | None, layer: int | None) -> int:
 
 def _usual_frame(results: Results, layer: int) -> int:
     rows = results.rows("frame_layer")[layer]
-    times, wanted = results.read("time", rows), max(results.path(layer).end, default=np.inf)
+    times = results.read("time", rows)
+    wanted = max(results.path(layer).end, default=np.inf)
     if results.attrs.get("hottest_layer") == layer:
         wanted = results.attrs.get("hottest_time", wanted)
     if not results.is_complete:

@@ -48,7 +48,8 @@ class Space:
     """Cubic cells over the build."""
 
     def __init__(self, bounds: Box, tops: dict[int, float]) -> None:
-        self.tops, self.floor = tops, min(tops.values())
+        self.tops = tops
+        self.floor = min(tops.values())
         sides = [bounds[1] - bounds[0], bounds[3] - bounds[2], max(tops.values()) - self.floor]
         side = max(_FINEST, float(np.diff(sorted(tops.values())).max(initial=0)))
         while math.prod(length // side + 1 for length in sides) > _CELLS:
@@ -70,12 +71,14 @@ class Worst:
         self._kind = kind
         self._sign = -1 if kind == UNFUSED else 1  # there, low is bad
         size = math.prod(space.shape)
-        self._score, self._sample = np.full(size, -np.inf), np.zeros((4, size))
+        self._score = np.full(size, -np.inf)
+        self._sample = np.zeros((4, size))
         self._count, self._first, self._last = np.zeros((3, size), np.int32)
 
     def add(self, layer: int, pieces: Pieces, values: Floats, chosen: Flags) -> None:
         x, y, depth = pieces.x[chosen], pieces.y[chosen], pieces.samples.track[chosen]
-        cells, score = self._space.cells(layer, x, y), self._sign * values[chosen]
+        cells = self._space.cells(layer, x, y)
+        score = self._sign * values[chosen]
         self._first[cells[self._count[cells] == 0]] = self._last[cells] = layer
         np.add.at(self._count, cells, np.ones(len(cells), np.int32))
         np.maximum.at(self._score, cells, score)
@@ -91,7 +94,8 @@ class Worst:
     def peaks(self, usual: float) -> list[Place]:
         """The highest first, each with its slopes, and none near a higher one."""
         places: list[Place] = []
-        shape, is_open = self._space.shape, self._score >= usual
+        shape = self._space.shape
+        is_open = self._score >= usual
         while len(places) < _OF_EACH_KIND and is_open.any():
             top = int(np.where(is_open, self._score, -np.inf).argmax())
             is_high = self._score >= usual + _SLOPE * (self._score[top] - usual)
@@ -109,7 +113,8 @@ class Worst:
         at = np.transpose(np.unravel_index(worst, self._space.shape))
         middle = worst[np.linalg.norm(at - at.mean(axis=0), axis=1).argmin()]
         x, y, depth, layer = self._sample[:, middle].tolist()
-        value, z = self._sign * float(self._score[middle]), self._space.tops[int(layer)]
+        value = self._sign * float(self._score[middle])
+        z = self._space.tops[int(layer)]
         layers = int(self._first[cells].min()), int(self._last[cells].max())
         count = int(self._count[cells].sum())
         return Place(self._kind, int(layer), x, y, z, value, depth, count, layers)

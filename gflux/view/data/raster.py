@@ -70,7 +70,8 @@ class Raster:
             held[is_empty] = np.append(column, np.nan)[covering[is_empty]]
             return held[:-1].reshape(self.shape)
 
-        quantity, flagged = SAMPLES[name], None
+        quantity = SAMPLES[name]
+        flagged = None
         shown = gathered(values, np.fmin if quantity.shows_lowest else np.fmax)
         lacking = samples.lacks_fusion(values if quantity.shows_lowest else samples.least)
         if quantity.kind == "length" and lacking.any():
@@ -112,7 +113,8 @@ class Solid:
     """
 
     def __init__(self, raster: Raster, tops: dict[int, float], thickness: float, most: int) -> None:
-        self.raster, heights = raster, np.array(list(tops.values()))
+        self.raster = raster
+        heights = np.array(list(tops.values()))
         together = math.ceil(len(tops) / most)
         self._slab = {layer: n // together for n, layer in enumerate(tops)}
         self.levels = np.concatenate(

@@ -45,7 +45,8 @@ def spread_chart(readings: list[Reading]) -> str | None:
 def _trends(reading: Reading, readings: list[Reading]) -> dict[str, Drawer]:
     if len(reading.verdict.layers) < 2:
         return {}
-    results, columns = reading.results, trend_plots.as_columns(reading.verdict.layers)
+    results = reading.results
+    columns = trend_plots.as_columns(reading.verdict.layers)
     draw = partial(trend_plots.draw_trend, results=results, columns=columns)
     words = "against height" if trend_plots.goes_by_height(results) else "by layer"
     found: dict[str, Drawer] = {}
@@ -57,7 +58,8 @@ def _trends(reading: Reading, readings: list[Reading]) -> dict[str, Drawer]:
 
 
 def _series(reading: Reading) -> dict[str, Drawer]:
-    results, maps = reading.results, reading.verdict.maps
+    results = reading.results
+    maps = reading.verdict.maps
     found: dict[str, Drawer] = {}
     if maps.shallowest:
         layer = (maps.hot or [maps.shallowest])[0].layer

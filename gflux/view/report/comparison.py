@@ -125,7 +125,8 @@ def answers(readings: list[Reading]) -> dict[str, Answer]:
         (_PREHEAT, "Does the beam meet cooler metal?", "The highest preheat"),
         (_INTERLAYER, "Is it cooler between layers?", "The part's hottest point between layers"),
     ):
-        (old, new), unit = _values(label, readings), label.rpartition("(")[2][:-1]
+        (old, new) = _values(label, readings)
+        unit = label.rpartition("(")[2][:-1]
         if math.isinf(old + new):
             headline = " → ".join(_cells(label, readings)) + " K" * math.isfinite(new)
             detail = f"{words}. Where the metal boils, the model gives no temperature."

@@ -83,13 +83,16 @@ class MapAnswers:
     def heat(self) -> Answer:
         if not self._maps.hot and not self._maps.deep:
             return self._unknown(self._peak)
-        (headline, detail), tone = self._hottest(), "plain"
+        (headline, detail) = self._hottest()
+        tone = "plain"
         cap = self._limits.temperature if self._maps.hot else None
         if cap and self._maps.hot[0].value > cap:
             area = number(self._maps.total("overheated_area") * 1e6)
-            detail, tone = f"{detail} {area} mm² exceed the limit of {cap:,.0f} K.", "bad"
+            detail = f"{detail} {area} mm² exceed the limit of {cap:,.0f} K."
+            tone = "bad"
         elif cap:
-            detail, tone = f"{detail} Nothing exceeds the limit of {cap:,.0f} K.", "good"
+            detail = f"{detail} Nothing exceeds the limit of {cap:,.0f} K."
+            tone = "good"
         if self._peak == FRAME_PEAK:
             detail += " The true peak falls between frames; for it, "
             detail += f"{self.results.lacking('peak_temperature')}."
@@ -101,10 +104,8 @@ class MapAnswers:
         thickness = self._limits.thickness or self.results.thickness_of(spot.layer)
         advice = "" if thickness > 0 else NO_THICKNESS
         if self._maps.unfused:
-            area, count = (
-                self._maps.total("unfused_area"),
-                sum(bool(f.unfused) for f in self._maps.layers),
-            )
+            area = self._maps.total("unfused_area")
+            count = sum(bool(f.unfused) for f in self._maps.layers)
             share = percent(self._maps.share("unfused_area"))
             words = "melts less deep than the layer" if thickness > 0 else "does not melt at all"
             detail = (
@@ -147,7 +148,8 @@ class MapAnswers:
     def hot_table(self) -> Listing:
         if self._goes_by_depth:
             return self._deep_table()
-        level, rows = self._limits.temperature or self._maps.mean("peak_mean"), []
+        level = self._limits.temperature or self._maps.mean("peak_mean")
+        rows = []
         for rank, spot in enumerate(self._maps.hot, 1):
             excess = spot.value - level if spot.value <= self.results.boiling else math.nan
             cells = peak_cell(spot.value, self.results), number(excess, "+,.0f")
@@ -156,7 +158,8 @@ class MapAnswers:
         return Listing("Hot spots", [*_PLACE, "Peak (K)", over], rows)
 
     def _deep_table(self) -> Listing:
-        mean, rows = self._maps.mean("depth_mean"), []
+        mean = self._maps.mean("depth_mean")
+        rows = []
         for rank, spot in enumerate(self._maps.deep, 1):
             cells = number(spot.value * UM, ".1f"), number((spot.value - mean) * UM, "+.1f")
             rows.append(spot_row(rank, spot, "melt_depth", *cells))

@@ -80,7 +80,9 @@ class Packer:
     """Spends `budget` bytes on `layers` layers; what one map leaves over goes to the rest."""
 
     def __init__(self, results: Results, budget: float, layers: int) -> None:
-        self._results, self._budget, self.names = results, budget, names_of(results)
+        self._results = results
+        self._budget = budget
+        self.names = names_of(results)
         self._weight = layers * sum(_WEIGHTS[name] for name in self.names)
 
     def pack(self, found: Findings) -> dict[str, Packed]:

@@ -166,7 +166,8 @@ class PathAnswers:
 
 def close_up(results: Results, place: Place) -> str:
     """The tables of a case that compute all maps around a place, within the case's walls."""
-    path, walls = results.path(place.layer), results.case["build"]["walls"]
+    path = results.path(place.layer)
+    walls = results.case["build"]["walls"]
     sigma = float(np.quantile(path.sigma, 0.5, method="lower"))
     step = float(f"{sigma:.1g}")
     half = max(_HALF_WIDTH, _HALF_WIDTH_IN_SIGMAS * sigma)

@@ -37,7 +37,8 @@ def write_report(
     `max_temperature` is what counts as overheating. `layer_thickness` is the depth to melt
     through, in place of each layer's own.
     """
-    path, limits = checked(out, SUFFIXES), Limits.of(layer_thickness, max_temperature)
+    path = checked(out, SUFFIXES)
+    limits = Limits.of(layer_thickness, max_temperature)
     stores = [Results.of(each) for each in (store, after) if each is not None]
     is_pair = len(stores) == 2
     overlaps = [Overlap(*pair) for pair in (stores, stores[::-1])] if is_pair else []

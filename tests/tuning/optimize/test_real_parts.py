@@ -267,10 +267,24 @@ def test_a_metal_without_a_liquidus_has_figures_but_no_depths(funnel):
 
 def test_one_report_shows_before_and_after_on_the_given_shape(funnel):
     goals = "melt_depth = '40 um'\npower = [20, 200]\norder = true"
-    funnel(goals, part="layers = [6, 7]\njump_speed = 5\n[part]\n")
+    case = funnel(goals, part="layers = [6, 7]\njump_speed = 5\n[part]\n")
     assert main(["optimize", "case.toml", "-o", "tuned.csv", "--report", "both.html"]) == 0
-    page = Path("both.html").read_text()
-    assert "Before" in page and "After" in page
+    page = Path("both.html").read_text("utf-8")
+
+    def row(label):
+        cells = re.search(f"<td>{label}[^<]*</td><td>([^<]*)</td><td>([^<]*)</td>", page).groups()
+        return [float(cell.replace(",", "")) for cell in cells]
+
+    given = gflux.simulate(case)
+    before, after = row("Mean track depth")
+    assert before == pytest.approx(1e6 * float(given.track_depth.mean()), rel=0.005)
+    assert after == pytest.approx(40, rel=0.15) != before
+    assert row("Highest preheat")[0] == pytest.approx(
+        float(given.preheat_temperature.max()), abs=0.5
+    )
+    tuned = [layer.segments for layer in gflux.read_scan("tuned.csv", recoat_time=1)]
+    energy = sum(path.power @ path.duration for path in tuned)
+    assert row("Energy from the machine")[1] == pytest.approx(energy, rel=0.005)
     assert len(list(Path().iterdir())) == 4
 
 
