@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import uuid
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -148,3 +149,16 @@ def dask_cluster(_dask_processes):
     """A cluster of two one-thread worker processes."""
     _dask_processes.keep_two_workers()
     return _dask_processes
+
+
+@pytest.fixture
+def new_cluster(tmp_path):
+    """Starts such a cluster for this test alone, with more environment variables."""
+    with ExitStack() as stack:
+
+        def start(environment):
+            processes = stack.enter_context(closing(DaskProcesses(tmp_path, environment)))
+            processes.keep_two_workers()
+            return processes
+
+        yield start

@@ -33,6 +33,7 @@ COMMANDS = {
     "convert": ("scans.convert", "write a scan file in another format"),
     "serve": ("cases.serve", "run cases on a schedule through Prefect"),
     "tables": ("solver.tables", "build or verify quadrature-order tables"),
+    "compile": ("solver.compile", "compile every kernel into the cache, for images and clusters"),
 }
 
 

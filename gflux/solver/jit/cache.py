@@ -29,6 +29,9 @@ _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(rb"^from (gflux[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _PATIENCE = 180.0  # s for another process to compile a kernel; it may have been suspended
 
+# The file of each kernel and signature that this process has used; None if it was not saved.
+kernel_files: dict[tuple[str, Any], Path | None] = {}
+
 
 class KernelCache(NullCache):
     """One file for each compiled form of a kernel, named after all that its code depends on.
@@ -53,6 +56,7 @@ class KernelCache(NullCache):
         # numba would first import all that it can compile, which a cached kernel does not need.
         rtsys.initialize(target_context)
         for file in self._files(sig, target_context):
+            kernel_files[self._name, sig] = file
             if found := _load(file, target_context):
                 return found
             if _is_writable(file.parent):
@@ -61,6 +65,7 @@ class KernelCache(NullCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        kernel_files[self._name, sig] = None
         files = self._files(sig, data.target_context)
         file = next((file for file in files if _is_writable(file.parent)), None)
         if file is None or data.library.has_dynamic_globals:  # addresses in this process
@@ -70,6 +75,7 @@ class KernelCache(NullCache):
             try:
                 draft.write_bytes(serialize.dumps(data._reduce()))
                 replace_file(draft, file)
+                kernel_files[self._name, sig] = file
             finally:
                 draft.unlink(missing_ok=True)
 

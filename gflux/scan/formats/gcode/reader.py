@@ -8,6 +8,7 @@ import numpy as np
 
 from gflux.scan.formats.gcode import switches
 from gflux.scan.formats.gcode.program import START, Dialect, Program
+from gflux.scan.formats.gcode.switches import Doubts
 from gflux.scan.formats.gcode.words import Words, read_words, without_comments
 from gflux.scan.parsing.reader import Chunk, Reader, Warn
 from gflux.solver.segments import Floats
@@ -85,9 +86,7 @@ class GcodeReader(Reader):
         program = Program(words, block, self.name, state)
         return program, program.modal("gate", gates) * program.modal("share", shares)
 
-    def _watch(
-        self, program: Program, letters: set[str], unknown: switches.Doubts, likely: switches.Doubts
-    ) -> None:
+    def _watch(self, program: Program, letters: set[str], unknown: Doubts, likely: Doubts) -> None:
         (text, _, line), words, lit = program.block, program.words, program.lit
         known = {"M3": (3, 4, 5), "S": (5,)}.get(self.dialect.beam, ())
         odd = switches.unexplained(words, known, letters - {"K"})
@@ -97,7 +96,7 @@ class GcodeReader(Reader):
             likely.see(line, text, lit, np.zeros_like(lit), program.off, odd)
 
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:
-        doubts = switches.Doubts(self.name), switches.Doubts(self.name)
+        doubts = Doubts(self.name), Doubts(self.name)
         with open_binary(self.path) as stream:
             if cursor is None:
                 self.dialect = _dialect(passages(stream, self.name), bool(self.hints.beam_on))
