@@ -39,7 +39,7 @@ step = "5 ms"
 [along]
 """
 WALLS = (
-    '[build]\nwalls = { x = ["-1 mm", "2 mm"], bottom = "-1 mm" }\nbulk_temperature = "bulk.csv"'
+    '[build]\nwalls = { x = [-0.001, 0.002], bottom = "-1 mm" }\nbulk_temperature = "bulk.csv"'
 )
 FLAT = "[grid]\nz = 0\ny = 0\n[cube]\ntimes = [0.001]\n[maps]\n"
 RING = 'ring = { radius = "100 um", sigma = "30 um", share = 0.8 }'

@@ -51,10 +51,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _call_every_kernel() -> None:
     import gflux
+    from gflux.case.settings import Optimize
 
     scan = gflux.hatch(_SQUARE, 1e-4, layers=2, layer_thickness=4e-5, recoat_time=0.05, **_BEAM)
+    given: dict[str, Any] = {"material": "IN625", "scan": scan}
     for tables in _RUNS:
-        gflux.simulate(gflux.Case("IN625", scan, **_OUTPUTS, **tables))
+        gflux.simulate(gflux.Case(**_OUTPUTS, **given, **tables))
     for goals in _GOALS:
-        gflux.optimize(gflux.Case("IN625", scan, optimize=goals))  # type: ignore[arg-type]
+        gflux.optimize(gflux.Case(**given, optimize=Optimize.of(goals)))
     gflux.process_map("IN625", **_BEAM)
