@@ -3,8 +3,7 @@
 import re
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import copy_context
 from functools import partial
 from pathlib import Path
@@ -20,8 +19,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
 from gflux.errors import InputError, RunError
-from gflux.flows.lookout import cancellation_lookout
-from gflux.pipeline.execute.watcher import Watcher, current_watcher, watching
+from gflux.pipeline.execute.watcher import Watcher
 
 T = TypeVar("T")
 
@@ -127,13 +125,3 @@ class PrefectWatcher(Watcher):
         self._sender = threading.Thread(target=copy_context().run, args=[send], daemon=True)
         self._sender.start()
         self._sender.join(patience)
-
-
-@contextmanager
-def as_prefect_tasks() -> Iterator[None]:
-    """Inside a flow: every stage of the work in this block becomes a task run."""
-    with (
-        cancellation_lookout() as cancelled,
-        watching(PrefectWatcher(current_watcher(), cancelled)),
-    ):
-        yield

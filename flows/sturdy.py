@@ -12,9 +12,9 @@ from prefect.settings import get_current_settings, temporary_settings
 from prefect.states import Cancelled
 
 from gflux.case.case import Case
-from gflux.flows.lookout import is_from_server, server_lookout
-from gflux.flows.stages import RunCancelledError, as_prefect_tasks
-from gflux.pipeline.execute.watcher import current_watcher
+from gflux.flows.lookout import cancellation_lookout, is_from_server, server_lookout
+from gflux.flows.stages import PrefectWatcher, RunCancelledError
+from gflux.pipeline.execute.watcher import current_watcher, watching
 
 _LONGEST_SHOWN = 2000  # characters of a parameter; the server refuses a run with large ones
 
@@ -73,7 +73,10 @@ def sturdy_flow(run_name: Any) -> Callable[[Callable[..., Any]], SturdyFlow]:
             if outcome is None or outcome.done():  # run by a deployment, or retried
                 outcome = Future()
             try:
-                with as_prefect_tasks():
+                with (
+                    cancellation_lookout() as cancelled,
+                    watching(PrefectWatcher(current_watcher(), cancelled)),
+                ):
                     outcome.set_result(function(*args, **kwargs))
             except Exception as error:
                 outcome.set_exception(error)

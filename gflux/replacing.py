@@ -1,9 +1,13 @@
-"""Changes to a file that a reader may hold open, which Windows refuses for as long as it does."""
+"""Writes a file whole or not at all, also on Windows, where a reader can block its replacement."""
 
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
+
+from gflux.errors import InputError
 
 T = TypeVar("T")
 
@@ -26,3 +30,16 @@ def once_released(action: Callable[[], T]) -> T:
 def replace_file(draft: Path, target: Path) -> None:
     """Put `draft` in `target`'s place, in one step."""
     once_released(lambda: draft.replace(target))
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """A path of the same name in a scratch folder, which becomes `path` if all goes well."""
+    try:
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".gflux-") as folder:
+            yield Path(folder, path.name)
+            replace_file(Path(folder, path.name), target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -1,12 +1,11 @@
 """The bulk temperature: what the part would have without the beam, over time."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from gflux.case.alloys.celsius import COLDEST
-from gflux.errors import GfluxWarning, InputError
+from gflux.errors import InputError, warn
 from gflux.solver.segments import Floats
 from gflux.text import Column, read_table
 
@@ -16,10 +15,6 @@ _COLUMNS = (
     Column("time", "time", aliases=("t",)),
     Column("temperature", "temperature", aliases=("temp", "bulk temperature")),
 )
-
-
-def constant_bulk(temperature: float) -> tuple[Floats, Floats]:
-    return np.zeros(1), np.full(1, temperature)
 
 
 def read_bulk(path: Path, liquidus: float | None) -> tuple[Floats, Floats]:
@@ -43,6 +38,5 @@ def read_bulk(path: Path, liquidus: float | None) -> tuple[Floats, Floats]:
             f"the liquidus, {liquidus:g} K"
         )
     if temperature.min() <= COLDEST:
-        message = f"{path}: {temperature.min():g} K is very cold; {hint}"
-        warnings.warn(message, GfluxWarning, stacklevel=2)
+        warn(f"{path}: {temperature.min():g} K is very cold; {hint}")
     return time, temperature

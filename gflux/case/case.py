@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from gflux.case.outputs import Along, Cube, Grid, Maps, Probes
 from gflux.case.part import Part
 from gflux.case.scan_settings import ScanSettings
 from gflux.case.settings import Build, Cluster, Optimize, Solver
-from gflux.errors import GfluxWarning, InputError
+from gflux.errors import InputError, warn
 from gflux.scan.beam_shapes import shape_from
 from gflux.scan.scan import Scan, WithoutDepths
 from gflux.solver.absorption import Absorption
@@ -83,11 +82,9 @@ class Case(CaseTable):
             walls = getattr(self.build.walls, axis)
             wanted = [*(getattr(self.grid, axis) or ()), *(point[index] for point in points)]
             if walls and any(not walls[0] - 1e-12 <= at <= walls[1] + 1e-12 for at in wanted):
-                warnings.warn(
+                warn(
                     f"[build] walls {axis}: the grid or a probe lies beyond the walls, "
-                    "where there is no material",
-                    GfluxWarning,
-                    stacklevel=2,
+                    "where there is no material"
                 )
 
     def where(self, place: str) -> str:
@@ -180,11 +177,11 @@ class Case(CaseTable):
         It is linear between them and constant beyond, as `numpy.interp` has it. Without
         `[build] bulk_temperature` there is one row, the initial temperature.
         """
-        from gflux.case.bulk import constant_bulk, read_bulk
+        from gflux.case.bulk import read_bulk
 
         path = self.build.bulk_temperature
         if path is None:
-            return constant_bulk(self.material.initial_temperature)
+            return np.zeros(1), np.full(1, self.material.initial_temperature)
         files.require(path, self.where("[build] bulk_temperature"))
         return read_bulk(path, self.material.liquidus)
 

@@ -2,15 +2,13 @@
 
 import math
 import os
-import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from difflib import get_close_matches
 from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from gflux.errors import GfluxWarning, InputError
+from gflux.errors import InputError, suggestion, warn
 from gflux.units import to_si
 
 # Takes a value and the words that open an error about it. Its result converts to itself.
@@ -89,6 +87,10 @@ class CaseTable:
         return cls(**known_keys(value, cls.keys(), cls.title))
 
 
+def given_values(table: CaseTable) -> dict[str, Any]:
+    return {name: getattr(table, name) for name in table._given(*table.keys())}
+
+
 def spelled(name: object) -> str:
     """A key as gflux spells it."""
     return str(name).strip().lower().replace("-", "_").replace(" ", "_")
@@ -98,16 +100,6 @@ def shown(value: object) -> str:
     """A user's value, short enough for a message."""
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
-
-
-def suggestion(name: str, known: Collection[str]) -> str:
-    """The nearest known name as a question, or else the list of them all."""
-    by_lower = {option.lower(): option for option in known}
-    name = name.lower()[:100]
-    near = get_close_matches(name, by_lower, n=1) or [
-        option for option in by_lower if len(name) > 2 and (name in option or option in name)
-    ]
-    return f"did you mean {by_lower[near[0]]!r}?" if near else f"choose from {', '.join(known)}"
 
 
 def lower_keys(table: Any, where: str) -> dict[str, Any]:
@@ -138,11 +130,9 @@ def quantity(kind: str, sign: str = "any", usual: tuple[float, float] | None = N
         if not allowed[sign]:
             raise InputError(f"{where}: must be {sign}, got {shown(value)}")
         if usual and not usual[0] <= abs(number) <= usual[1]:
-            warnings.warn(
+            warn(
                 f"{where}: {number:g} {SI_UNITS[kind]} looks like a wrong unit "
-                "(a bare number is in SI units)",
-                GfluxWarning,
-                stacklevel=2,
+                "(a bare number is in SI units)"
             )
         return number
 
@@ -189,10 +179,10 @@ def whole(least: int, most: int = 10**9) -> Convert:
     return convert
 
 
-def flag(value: Any, where: str) -> bool:
+def flag(value: Any, where: str, expected: str = "true or false") -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "false"):
-        raise InputError(f"{where}: expected true or false, got {shown(value)}")
+        raise InputError(f"{where}: expected {expected}, got {shown(value)}")
     return word == "true"
 
 
@@ -217,13 +207,21 @@ def path(value: Any, where: str) -> Path:
     return Path(os.path.expanduser(name)).absolute()  # noqa: PTH111 (never raises)
 
 
-def number_key(low: float, high: float, unit: str = "") -> Any:
-    """A key that holds a pure number from `low` to `high`; `unit` is for the message."""
+def within(kind: str, low: float, high: float, unit: str = "") -> Convert:
+    """A number of `kind` from `low` to `high`; `unit` is for the message."""
 
     def convert(value: Any, where: str) -> float:
-        number: float = quantity("number")(value, where)
-        if not low <= number <= high:
-            raise InputError(f"{where}: must be from {low:g} to {high:g}{unit}, got {shown(value)}")
+        number = to_si(value, kind, where)
+        if not low * (1 - 1e-9) <= number <= high * (1 + 1e-9):
+            hint = "" if kind == "number" else " (a bare number is in SI units)"
+            raise InputError(
+                f"{where}: must be from {low:g} to {high:g}{unit}, got {shown(value)}{hint}"
+            )
         return number
 
-    return key(convert)
+    return convert
+
+
+def number_key(low: float, high: float, unit: str = "") -> Any:
+    """A key that holds a pure number from `low` to `high`."""
+    return key(within("number", low, high, unit))

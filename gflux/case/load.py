@@ -12,7 +12,7 @@ from gflux.case.part import Part
 from gflux.case.scan_settings import ScanSettings
 from gflux.case.settings import Build, Cluster, Optimize, Solver
 from gflux.case.toml_text import parse_toml
-from gflux.errors import InputError
+from gflux.errors import InputError, naming, suggestion
 from gflux.text import read_text
 
 MAX_BYTES = 2_000_000
@@ -54,12 +54,10 @@ def load_case(path: str | os.PathLike[str]) -> Case:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: a case file may hold at most {MAX_BYTES // 10**6} MB")
     text = read_text(path)
-    try:
+    with naming(path):
         tables = _tables(parse_toml(text))
         _locate_files(tables, path.absolute().parent)
         return Case(**tables, name=path.stem.strip() or "case", path=path)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def as_case(case: Case | str | os.PathLike[str]) -> Case:
@@ -75,7 +73,7 @@ def _tables(document: dict[str, Any]) -> dict[str, Any]:
     tables = keys.lower_keys(document, "tables")
     for name, table in tables.items():
         if name not in _KEYS:
-            hint = _home(name) or keys.suggestion(name, _KEYS)
+            hint = _home(name) or suggestion(name, _KEYS)
             kind = "table" if isinstance(table, dict) else "key"
             raise InputError(f"unknown {kind} {keys.shown(name)}; {hint}")
         tables[name] = keys.lower_keys(table, f"[{name}]")

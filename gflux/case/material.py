@@ -8,8 +8,8 @@ from gflux.case.alloys import celsius
 from gflux.case.alloys.curves import PRESET_CURVES, Curves
 from gflux.case.alloys.grains import Grains, grains_from
 from gflux.case.alloys.presets import PRESETS, preset_name
-from gflux.case.keys import CaseTable, added_key, key, quantity, shown, suggestion, word
-from gflux.errors import InputError
+from gflux.case.keys import CaseTable, added_key, key, quantity, shown, word
+from gflux.errors import InputError, suggestion
 from gflux.solver.grains import Nucleation
 
 ROOM_TEMPERATURE = 298.15

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gflux.case import keys
 from gflux.case.alloys.presets import PRESETS
-from gflux.case.keys import CaseTable, key, quantity
+from gflux.case.keys import CaseTable, key, quantity, within
 from gflux.case.material import Material
 from gflux.case.settings import Build, Walls
 from gflux.errors import InputError
@@ -20,26 +19,13 @@ _RESOLUTION = 1e-4  # m, up to this diffusivity (m²/s):
 _USUAL_DIFFUSIVITY = 9e-6
 
 
-def _within(kind: str, low: float, high: float, unit: str = "") -> keys.Convert:
-    def convert(value: Any, where: str) -> float:
-        number: float = quantity(kind)(value, where)
-        if not low * (1 - 1e-9) <= number <= high * (1 + 1e-9):
-            hint = " (a bare number is in SI units)" if unit else ""
-            raise InputError(
-                f"{where}: must be from {low:g} to {high:g}{unit}, got {keys.shown(value)}{hint}"
-            )
-        return number
-
-    return convert
-
-
 @dataclass(frozen=True)
 class Plate(CaseTable):
     """Endless sideways, with its underside at the initial temperature. In m."""
 
     title = "[part] plate"
 
-    thickness: float = key(_within("length", 1e-5, 1, " m"), 0.01)
+    thickness: float = key(within("length", 1e-5, 1, " m"), 0.01)
 
 
 @dataclass(frozen=True)
@@ -49,12 +35,12 @@ class Part(CaseTable):
     title = "[part]"
 
     powder_conductivity: float | None = key(quantity("conductivity", "zero or more"))
-    powder_fraction: float = key(_within("number", 0.05, 1), 0.5)
-    track_width: float | None = key(_within("length", 1e-5, 0.02, " m"))
+    powder_fraction: float = key(within("number", 0.05, 1), 0.5)
+    track_width: float | None = key(within("length", 1e-5, 0.02, " m"))
     shape: Path | None = key(keys.path)
     plate: Plate = key(Plate.of, Plate())
-    surface_loss: float = key(_within("heat transfer", 0, 1e7, " W/(m² K)"), 15.0)
-    resolution: float | None = key(_within("length", 1e-6, 0.01, " m"))
+    surface_loss: float = key(within("heat transfer", 0, 1e7, " W/(m² K)"), 15.0)
+    resolution: float | None = key(within("length", 1e-6, 0.01, " m"))
 
     def check(self, material: Material, build: Build) -> None:
         if build.bulk_temperature is not None:

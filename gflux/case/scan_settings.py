@@ -172,12 +172,10 @@ class ScanSettings(CaseTable):
 
     def keywords(self) -> dict[str, Any]:
         """The keys that are given, other than `file`, as `read_scan` takes them."""
-        given = {name: getattr(self, name) for name in self._given(*self.keys()[1:])}
         return {
-            name: {k: v for k, v in vars(value).items() if v is not None}
-            if isinstance(value, CaseTable)
-            else value
-            for name, value in given.items()
+            name: keys.given_values(value) if isinstance(value, CaseTable) else value
+            for name, value in keys.given_values(self).items()
+            if name != "file"
         }
 
     def paths(self) -> list[Path]:

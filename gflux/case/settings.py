@@ -7,7 +7,7 @@ from typing import Any, Self
 from gflux.case import keys
 from gflux.case.keys import CaseTable, added_key, interval, key, quantity, whole
 from gflux.case.outputs import position
-from gflux.errors import InputError
+from gflux.errors import InputError, suggestion
 
 TOLERANCES = (1e-8, 10.0)
 CLUSTER_KINDS = ("slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor", "local")
@@ -66,7 +66,7 @@ class Solver(CaseTable):
 def _kind(value: Any, where: str) -> str:
     kind = keys.lower_word(value, where)
     if kind not in CLUSTER_KINDS:
-        hint = keys.suggestion(kind, CLUSTER_KINDS)
+        hint = suggestion(kind, CLUSTER_KINDS)
         raise InputError(f"{where}: unknown kind {keys.shown(value)}; {hint}")
     return kind
 

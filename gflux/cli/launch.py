@@ -4,7 +4,7 @@ with session(args.prefect) as as_flow:
     result = the_flow(...) if as_flow else the_function(...)
 
 The function does its steps through `current_watcher().stage(...)`. The flow calls that same
-function inside `gflux.flows.stages.as_prefect_tasks()`.
+function under a watcher that makes each step a Prefect task.
 """
 
 import argparse

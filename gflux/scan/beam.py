@@ -1,6 +1,5 @@
 """From a file's moves to timed segments: missing parameters, overrides, jumps and clocks."""
 
-import difflib
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gflux.errors import InputError
+from gflux.errors import InputError, suggestion
 from gflux.scan.limits import MAX_BEAMS, MIN_SPEED
 from gflux.scan.moves import Mask, Moves, compact
 from gflux.solver.segments import Floats, Segments
@@ -45,8 +44,7 @@ def check_keys(table: object, known: Collection[str], where: str) -> None:
         raise InputError(f"{where}: must be a table with some of the keys {', '.join(known)}")
     for key in table:
         if key not in known:
-            near = difflib.get_close_matches(str(key).lower(), known, 1)
-            hint = f"did you mean {near[0]!r}?" if near else f"the keys are {', '.join(known)}"
+            hint = suggestion(str(key), known, "the keys are")
             raise InputError(f"{where}: unknown key {key!r}; {hint}")
 
 

@@ -3,7 +3,6 @@
 import math
 import os
 import threading
-import warnings
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +15,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from gflux.errors import GfluxWarning, InputError
+from gflux.errors import InputError, warn
 from gflux.scan.beam import beams, clock, insert_jumps
 from gflux.scan.formats.detect import open_reader
 from gflux.scan.formats.mesh import MeshReader, stand_together
@@ -129,7 +128,7 @@ class ScanFile:
             self.total.add(height.tally)
         self.layers = self._lit_layers(heights)
         for note in list(notes)[:_MAX_WARNINGS]:
-            warnings.warn(f"{self.name}: {note}", GfluxWarning, stacklevel=3)
+            warn(f"{self.name}: {note}")
 
     @property
     def mesh(self) -> Mesh | None:

@@ -1,8 +1,5 @@
 """The sizes past which a scan is refused, all far above what real builds need."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from gflux.errors import InputError
 
 MAX_SEGMENTS = 20_000_000  # in one layer, and so in any count that a record states
@@ -33,15 +30,6 @@ def check_segments(count: float, where: str) -> None:
         raise InputError(
             f"{where}: {count:,.0f} segments in one layer are past the limit of {MAX_SEGMENTS:,}"
         )
-
-
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Open the message of an InputError with a name, for code that does not know its file."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def check_triangles(count: int, where: str) -> None:

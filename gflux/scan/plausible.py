@@ -1,8 +1,6 @@
 """Warnings about values that no powder-bed machine has, and so are surely in another unit."""
 
-import warnings
-
-from gflux.errors import GfluxWarning
+from gflux.errors import warn
 from gflux.scan.beam import Beam
 from gflux.scan.tally import Span, Tally
 
@@ -12,10 +10,6 @@ _FARTHEST = 1.5
 _SMALLEST_PART = 2e-5
 _ANOTHER_UNIT = "are its lengths in another unit? Then give that as its unit"
 _NO_OVERRIDE = Beam()
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, GfluxWarning, stacklevel=4)
 
 
 def _outside(key: str, span: Span, least: float = 0.0) -> str | None:

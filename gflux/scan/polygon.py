@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gflux.errors import InputError
+from gflux.errors import InputError, warn
 from gflux.scan.beam import Quantity, quantity
 from gflux.scan.hatching.lines import Hatching
 from gflux.scan.hatching.outlines import area_lines, enclosed
 from gflux.scan.limits import MAX_LAYERS, MAX_SEGMENTS, MIN_LAYER_THICKNESS
-from gflux.scan.plausible import warn
 from gflux.scan.scan import Scan
 from gflux.units import to_si
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gflux.errors import InputError
+from gflux.errors import InputError, warn
 from gflux.scan.beam import SIGMAS_PER_SIZE, Quantity, quantity
 from gflux.scan.beam_shapes import Table, ellipse_from, ring_from
 from gflux.scan.file import ScanFile, open_scans
@@ -25,7 +25,6 @@ from gflux.scan.limits import MAX_BEAMS, MAX_LAYERS
 from gflux.scan.meshes.sections import Sections
 from gflux.scan.parsing import beam_file
 from gflux.scan.parsing.reader import Hints
-from gflux.scan.plausible import warn
 from gflux.scan.scan import ONE, ONE_DEPTH, Scan, absorptivity_from, spot_factor_from
 from gflux.text.decoding import PathLike
 

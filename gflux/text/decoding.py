@@ -135,3 +135,8 @@ def passages(
         data, size = data[end:], PASSAGE_BYTES
         while size <= len(data):
             size *= 2
+
+
+def first_passage(stream: BinaryIO, name: object) -> Passage:
+    """The start of the stream's text, which holds any header."""
+    return next(passages(stream, name), Passage("", 0, 1))

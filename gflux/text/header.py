@@ -1,15 +1,14 @@
 """Finding a table's header: its delimiter, its columns and their units."""
 
-from __future__ import annotations
-
 import difflib
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from gflux.errors import GfluxWarning, InputError
+import numpy as np
+
+from gflux.errors import InputError, warn
 from gflux.text.decoding import Passage, PathLike, open_binary, passages
 from gflux.text.summaries import without_sum
 from gflux.text.table import (
@@ -108,8 +107,7 @@ def _check_names(where: str, unknown: list[str], absent: list[Column], ignore: b
     if missing:
         raise InputError(f"{where}: the header has no column {', '.join(missing)}")
     if unknown and not ignore:
-        message = f"{where}: ignoring the column {', '.join(map(repr, unknown))}"
-        warnings.warn(message, GfluxWarning, stacklevel=2)
+        warn(f"{where}: ignoring the column {', '.join(map(repr, unknown))}")
 
 
 def names_columns(head: str, columns: Sequence[Column]) -> set[str]:
@@ -164,8 +162,6 @@ def read_table(path: PathLike, columns: Sequence[Column], ignore_others: bool = 
     not asked for gives a warning unless `ignore_others` is set. A table without rows is an
     error.
     """
-    import numpy as np
-
     with open_binary(path) as stream:
         blocks = passages(stream, path)
         first = next(blocks, Passage("", 0, 1))

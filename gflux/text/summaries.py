@@ -1,18 +1,13 @@
 """Rows that sum up a table's other rows, and so are no data."""
 
-from __future__ import annotations
-
 import math
 import re
-import warnings
-from typing import TYPE_CHECKING
 
-from gflux.errors import GfluxWarning
+import numpy as np
+from numpy.typing import NDArray
+
+from gflux.errors import warn
 from gflux.text.decoding import Passage
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
 
 _SUMS = (
     r"(?:sub-?|grand )?totals?|sum|summe|gesamt(?:ergebnis)?|ergebnis|somme|suma|totale|σ|∑"
@@ -39,8 +34,7 @@ _NO_WORDS = b'0123456789+-.,;|eE" \t\n'
 
 def _note(name: str, lines: list[int]) -> None:
     listed = ", ".join(map(str, lines[:10])) + ", ..." * (len(lines) > 10)
-    message = f"{name}: leaving out line {listed}, as a summary of other rows"
-    warnings.warn(message, GfluxWarning, stacklevel=3)
+    warn(f"{name}: leaving out line {listed}, as a summary of other rows")
 
 
 def _label(line: str) -> re.Match[str] | None:
@@ -87,8 +81,6 @@ def without_sum(
     columns: dict[str, NDArray[np.float64]], lines: NDArray[np.int64], name: str
 ) -> tuple[dict[str, NDArray[np.float64]], NDArray[np.int64]]:
     """The table without a last row that has no label, but is the sum of the others throughout."""
-    import numpy as np
-
     filled = [own for own in columns.values() if len(own) > 2 and abs(own[-1]) > 0]
     if len(filled) < 3 or any(
         abs(np.nansum(own[:-1]) - own[-1]) > 2e-3 * abs(own[-1]) for own in filled

@@ -1,23 +1,20 @@
 """The rows of a table, as numbers in SI units."""
 
-from __future__ import annotations
-
 import csv
 import math
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from gflux.errors import GfluxWarning, InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from gflux.errors import InputError, warn
 from gflux.text.decoding import Passage
+from gflux.text.numbers import parse_columns
 from gflux.text.summaries import without_summaries
 from gflux.units import Unit, to_si
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
 
 COMMENTS = ("#", "//", "%", "```", "**")
 # Such as #DIV/0! or ###: a cell that a spreadsheet could not fill, and no comment.
@@ -115,14 +112,12 @@ class Layout:
     unstated: frozenset[str] = frozenset()  # the columns that are in SI for want of a unit
 
     def parse(self, block: Passage) -> Table:
-        import numpy as np
-
         block = without_summaries(one_row_a_line(block), self.name, self.first_line)
         values, lines = self._parse_clean(block) or self._parse_any(block)
         table = Table(self.name, {}, lines)
         for cells, (_, column, unit) in zip(values.T, self.fields, strict=True):
-            if column.required and np.isnan(cells).any():
-                raise InputError(f"{table.where(np.isnan(cells).argmax())}: {column.name} is empty")
+            if column.required:
+                table.refuse(np.isnan(cells), f"{column.name} is empty")
             table.columns[column.name] = unit.in_si(cells)
         return table
 
@@ -130,13 +125,10 @@ class Layout:
         """Warn if some of these columns are in SI for want of a unit, and others are not in SI."""
         units = {column.name: unit for _, column, unit in self.fields if column.name in names}
         if (bare := sorted(self.unstated & units.keys())) and set(units.values()) != {Unit()}:
-            message = f"{self.name}: {', '.join(bare)}: in m, as only other columns state a unit"
-            warnings.warn(message, GfluxWarning, stacklevel=2)
+            warn(f"{self.name}: {', '.join(bare)}: in m, as only other columns state a unit")
 
     def _parse_clean(self, block: Passage) -> tuple[NDArray[np.float64], NDArray[np.int64]] | None:
         """At C speed, if every row is full, and holds plain numbers and empty cells where read."""
-        import numpy as np
-
         first = max(self.first_line, block.line)
         *skipped, text = block.text.split("\n", first - block.line)
         if len(skipped) < first - block.line:
@@ -154,8 +146,6 @@ class Layout:
         return values, first + np.arange(len(values)) if lines is None else np.array(lines)
 
     def _plain_values(self, text: str) -> NDArray[np.float64] | None:
-        from gflux.text.numbers import parse_columns
-
         if '"' in text:
             quoted = "".join(text.split('"')[1::2])
             if self.delimiter == " " or self.delimiter in quoted or "\n" in quoted:
@@ -169,8 +159,6 @@ class Layout:
         return parse_columns(text, self.delimiter, self.width, wanted)
 
     def _parse_any(self, block: Passage) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-        import numpy as np
-
         rows, lines = [], []
         for number, line in data_lines(block, self.first_line):
             cells = split_cells(line, self.delimiter)

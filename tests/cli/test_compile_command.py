@@ -38,9 +38,7 @@ points = [["0.5 mm", "0.4 mm", 0], ["0.2 mm", "0.3 mm", "-30 um"]]
 step = "5 ms"
 [along]
 """
-WALLS = (
-    '[build]\nwalls = { x = [-0.001, 0.002], bottom = "-1 mm" }\nbulk_temperature = "bulk.csv"'
-)
+WALLS = '[build]\nwalls = { x = [-0.001, 0.002], bottom = "-1 mm" }\nbulk_temperature = "bulk.csv"'
 FLAT = "[grid]\nz = 0\ny = 0\n[cube]\ntimes = [0.001]\n[maps]\n"
 RING = 'ring = { radius = "100 um", sigma = "30 um", share = 0.8 }'
 ELLIPSE = 'ellipse = { aspect = 2, angle = "travel" }'

@@ -1,10 +1,9 @@
 """Temperatures that were typed in °C as bare numbers, which are in K."""
 
 import re
-import warnings
 from typing import Any
 
-from gflux.errors import GfluxWarning, InputError
+from gflux.errors import InputError, warn
 from gflux.units import to_si
 
 ZERO_CELSIUS = 273.15
@@ -21,7 +20,7 @@ def remedy(number: float) -> str:
 
 
 def warn_is_cold(number: float, where: str) -> None:
-    warnings.warn(f"{where}: {number:g} K is very cold; {remedy(number)}", GfluxWarning, 2)
+    warn(f"{where}: {number:g} K is very cold; {remedy(number)}")
 
 
 def kelvin(value: Any, where: str) -> float:
@@ -39,5 +38,4 @@ def warn_if_near(value: Any, usual: float, where: str) -> None:
         return
     number = kelvin(value, where)
     if abs(number + ZERO_CELSIUS - usual) < _SAME_POINT:
-        message = f"{where}: {number:g} K is far below the preset's {usual:g} K; {remedy(number)}"
-        warnings.warn(message, GfluxWarning, 2)
+        warn(f"{where}: {number:g} K is far below the preset's {usual:g} K; {remedy(number)}")

@@ -24,7 +24,7 @@ class Grains(CaseTable):
     n: float | None = number_key(0.5, 10)
 
     def constants(self, preset: str | None) -> Nucleation:
-        given = {name: getattr(self, name) for name in self._given(*self.keys())}
+        given = keys.given_values(self)
         if ("a" in given) != ("n" in given):
             raise InputError(f"{self.title}: a and n belong together; give both")
         if preset in PRESET_GRAINS:
@@ -42,8 +42,4 @@ def grains_from(value: Any, where: str) -> Grains | None:
     """From a table of constants, or true for the preset's."""
     if isinstance(value, Grains | Mapping):
         return Grains.of(value)
-    if str(value).strip().lower() not in ("true", "false"):
-        raise InputError(
-            f"{where}: expected true or a table of n0, a and n, got {keys.shown(value)}"
-        )
-    return Grains() if keys.flag(value, where) else None
+    return Grains() if keys.flag(value, where, "true or a table of n0, a and n") else None

@@ -39,7 +39,7 @@ class Keyhole(CaseTable):
         return [name for name in self.keys() if getattr(self, name) is None]
 
     def constants(self, material: Material) -> Constants:
-        given = {name: getattr(self, name) for name in self._given(*self.keys())}
+        given = keys.given_values(self)
         if material.name is not None:
             return PRESETS[material.name].keyhole.constants._replace(**given)
         if self.lacking:
@@ -54,11 +54,7 @@ class Keyhole(CaseTable):
 def flag_or_table(value: Any, where: str) -> bool | Keyhole:
     if isinstance(value, Keyhole | Mapping):
         return Keyhole.of(value)
-    if str(value).strip().lower() not in ("true", "false"):
-        raise InputError(
-            f"{where}: expected true, false or a table of constants, got {keys.shown(value)}"
-        )
-    return keys.flag(value, where)
+    return keys.flag(value, where, "true, false or a table of constants")
 
 
 def unfitted_note(table: Keyhole | None, material: Material) -> str:

@@ -2,7 +2,6 @@
 
 import argparse
 import shlex
-from typing import Any
 
 from gflux.cli import launch
 
@@ -45,16 +44,12 @@ def run(args: argparse.Namespace) -> int:
     layers = len(case.read_scan()) if args.prefect else 0  # a bad scan need not wait for a server
     with launch.session(args.prefect) as as_flow:
         if as_flow:
-            flow = _flow_for(layers or len(case.read_scan()))
+            from gflux.flows import simulate_build, simulate_layer
+
+            flow = simulate_layer if (layers or len(case.read_scan())) == 1 else simulate_build
             summary = flow(args.case, store, args.overwrite, args.workers, args.scheduler)
         else:
             summary = Run(case, files, placement, args.overwrite).execute()
     quoted = shlex.quote(f"./{store}" if store.startswith("-") else store)
     print(f"{summary}\nNext: gflux plot {quoted}, or gflux report {quoted} -o report.html")
     return 0
-
-
-def _flow_for(layers: int) -> Any:
-    from gflux.flows import simulate_build, simulate_layer
-
-    return simulate_layer if layers == 1 else simulate_build

@@ -7,6 +7,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from gflux.cli import scan_options
+from gflux.errors import warn
 
 if TYPE_CHECKING:
     from gflux.scan.file import ScanFile
@@ -90,7 +91,7 @@ def run(args: argparse.Namespace) -> int:
     from gflux.scan.hatching.pattern import Pattern
     from gflux.scan.layers.hatched import hatched
     from gflux.scan.layers.settings import Settings
-    from gflux.scan.plausible import warn, warn_of_units
+    from gflux.scan.plausible import warn_of_units
 
     settings = Settings.parse(scan_options.scan_keys(args))
     file = open_scan(args.scan, args.format, settings.hints)

@@ -1,18 +1,15 @@
 """`gflux calibrate`: effective parameters from measured single tracks."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
+from gflux.cli.views.plot import draw_to
 from gflux.errors import InputError
-
-if TYPE_CHECKING:
-    from gflux.tuning.tracks.calibration import Calibration
+from gflux.replacing import drafted
 
 _HEADING = "# Fitted to measured tracks by gflux calibrate.\n"
 
@@ -46,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from gflux.case.writing.rewrite import rewritten
     from gflux.tuning.tracks.calibrate import calibrate
-    from gflux.view.data.output import checked, drafted
+    from gflux.view.data.output import checked
 
     output = args.output and _unclaimed(checked(args.output, (".toml",)), args.overwrite)
     picture = args.plot and checked(args.plot, (".png", ".svg", ".pdf"))
@@ -57,25 +54,13 @@ def run(args: argparse.Namespace) -> int:
             text = _HEADING + text.removeprefix(_HEADING)
             drafts.enter_context(drafted(output)).write_text(text, encoding="utf-8")
         if picture:
-            _draw(found, drafts.enter_context(drafted(picture)))
+            from gflux.view.plots.inputs.calibration_plot import plot_calibration
+
+            draw_to(picture, partial(plot_calibration, found))
     print(json.dumps(found.to_dict(), indent=2) if args.json else found)
     for path in filter(None, (output, picture)):
         print(f"wrote {path}", file=sys.stderr)
     return 0
-
-
-def _draw(found: Calibration, path: Path) -> None:
-    import matplotlib
-
-    matplotlib.use("Agg")
-    from matplotlib import pyplot
-
-    from gflux.view.plots.drawing import save
-    from gflux.view.plots.inputs.calibration_plot import plot_calibration
-
-    figure: Any = plot_calibration(found).figure
-    save(figure, path)
-    pyplot.close(figure)
 
 
 def _unclaimed(path: Path, overwrite: bool) -> Path:

@@ -7,14 +7,13 @@ import json
 import math
 import re
 import shutil
-import tempfile
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gflux.errors import InputError
-from gflux.replacing import once_released, replace_file
+from gflux.replacing import drafted, once_released
 from gflux.units import to_si
 
 if TYPE_CHECKING:
@@ -68,10 +67,7 @@ def run(args: argparse.Namespace) -> int:
     if not args.output:
         print(_table(pools))
         return 0
-    try:
-        _write(pools, args.output)
-    except OSError as error:
-        raise InputError(f"{args.output}: cannot write: {error.strerror}") from None
+    _write(pools, args.output)
     print(args.output)
     return 0
 
@@ -157,8 +153,7 @@ def _rows(pools: xr.Dataset, digits: int) -> list[list[str]]:
 
 
 def _write(pools: xr.Dataset, path: Path) -> None:
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".gflux-") as folder:
-        draft = Path(folder, path.name)
+    with drafted(path) as draft:
         if path.suffix.lower() == ".csv":
             draft.write_text(_csv(pools))
         else:
@@ -167,4 +162,3 @@ def _write(pools: xr.Dataset, path: Path) -> None:
                 pools.to_zarr(draft, zarr_format=3)
             if path.exists():
                 once_released(lambda: shutil.rmtree(path))
-        replace_file(draft, path)

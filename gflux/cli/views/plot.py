@@ -2,10 +2,13 @@
 
 import argparse
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
 from gflux.errors import InputError
+from gflux.replacing import drafted
 
 _STILLS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp")
 _FILMS = (".gif", ".webp")
@@ -65,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gflux.view.data.output import checked, drafted
+    from gflux.view.data.output import checked
 
     options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
     kind, word = _kind(args, options)
@@ -82,28 +85,28 @@ def run(args: argparse.Namespace) -> int:
         from gflux.case.load import load_case
 
         source = load_case(source)
-    import matplotlib
-
-    matplotlib.use("Agg")
     from gflux import view
 
-    drawn = getattr(view, function)(source, *[word] * bool(word), **options)
-    with drafted(path) as draft:
-        _save(drawn, draft, kind == "animate")
+    draw = partial(getattr(view, function), source, *[word] * bool(word), **options)
+    draw_to(path, draw, is_film=kind == "animate")
     print(f"wrote {path}")
     return 0
 
 
-def _save(drawn: Any, path: Path, is_film: bool) -> None:
+def draw_to(path: Path, draw: Callable[[], Any], is_film: bool = False) -> None:
+    """Write the axes or the animation that `draw` returns, with no window."""
     from matplotlib import pyplot
 
     from gflux.view.plots.drawing import save
 
+    pyplot.switch_backend("Agg")
     try:
-        if is_film:
-            drawn.save(path, writer="pillow")
-        else:
-            save(drawn.figure, path)
+        drawn = draw()
+        with drafted(path) as draft:
+            if is_film:
+                drawn.save(draft, writer="pillow")
+            else:
+                save(drawn.figure, draft)
     finally:
         pyplot.close()
 

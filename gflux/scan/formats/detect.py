@@ -1,11 +1,10 @@
 """Which format a file has, told from its content."""
 
-import difflib
 import gzip
 import re
 from pathlib import Path
 
-from gflux.errors import InputError
+from gflux.errors import InputError, naming, suggestion
 from gflux.scan.formats import gflux_csv, mesh, mode_rows, ovf
 from gflux.scan.formats.cli.ilt import IltReader
 from gflux.scan.formats.cli.reader import CliReader
@@ -14,7 +13,6 @@ from gflux.scan.formats.open_beam import obp
 from gflux.scan.formats.open_beam.obf import ObfReader
 from gflux.scan.formats.sampled import event_series, recorded, xypt, xypt_hdf5
 from gflux.scan.formats.toolpath_3mf import ToolpathReader
-from gflux.scan.limits import naming
 from gflux.scan.meshes.files import model_3mf, obj, ply, stl
 from gflux.scan.parsing.archive import open_archive
 from gflux.scan.parsing.reader import Hints, Reader
@@ -49,8 +47,7 @@ _IN_ZIP = {"buildinfo.json": "obf", ".model": "3mf", ".cli": "ilt"}
 def format_named(format: object, known: list[str]) -> str:
     key = re.sub(r"[-_. ]", "", str(format).lower())
     if key not in known:
-        near = difflib.get_close_matches(key, known, 1)
-        hint = f"did you mean {near[0]!r}?" if near else f"the formats are {', '.join(known)}"
+        hint = suggestion(key, known, "the formats are")
         raise InputError(f"format: {format!r} is not known; {hint}")
     return key
 

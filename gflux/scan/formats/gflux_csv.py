@@ -10,7 +10,7 @@ from gflux.scan.beam import SIGMAS_PER_SIZE
 from gflux.scan.moves import Moves
 from gflux.scan.parsing.reader import Chunk, Piece, Reader, Warn, carry_forward, split_by_height
 from gflux.solver.segments import Floats
-from gflux.text.decoding import Passage, open_binary, passages
+from gflux.text.decoding import first_passage, open_binary, passages
 from gflux.text.header import find_layout
 from gflux.text.table import Column, Layout, Table
 
@@ -61,7 +61,7 @@ class CsvReader(Reader):
         rows = 0
         with open_binary(self.path) as stream:
             if cursor is None:
-                head = next(passages(stream, self.name), Passage("", 0, 1))
+                head = first_passage(stream, self.name)
                 self.layout = find_layout(head, self.name, COLUMNS, units=self.hints.units)
                 self.layout.check_alike(("x0", "y0", "x1", "y1"))
             for block in passages(stream, self.name, offset, line):

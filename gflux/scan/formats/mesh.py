@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gflux.errors import InputError
+from gflux.errors import InputError, naming
 from gflux.scan.beam import Beam
 from gflux.scan.hatching.pattern import Pattern, along_lines
-from gflux.scan.limits import MAX_BUILD_LINES, naming
+from gflux.scan.limits import MAX_BUILD_LINES
 from gflux.scan.meshes.load import load_mesh
 from gflux.scan.meshes.mesh import Mesh
 from gflux.scan.meshes.sections import Sections

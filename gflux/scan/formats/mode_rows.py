@@ -15,7 +15,7 @@ from gflux.scan.moves import Moves
 from gflux.scan.parsing import beam_file
 from gflux.scan.parsing.reader import SCANNED_FLAT, Chunk, Piece, Reader, Warn, by_lit_height
 from gflux.scan.parsing.rows import FirstRow, first_row, fixed_layout, stated_units, until_end
-from gflux.text.decoding import Passage, open_binary, passages
+from gflux.text.decoding import Passage, first_passage, open_binary, passages
 from gflux.text.table import Layout, Table
 from gflux.units import MILLIMETRE, Unit, Units
 
@@ -113,12 +113,9 @@ class AdditiveFoamReader(Reader):
         parameter = np.where(line, per_speed.in_si(parameter), per_time.in_si(parameter))
         step = np.where(line[:, None], np.diff(points, axis=0), 0.0)
         length = np.linalg.norm(step, axis=1)
-        for rows, cause in (
-            (~line & (mode != 1), "the mode must be 0 (a line) or 1 (a spot)"),
-            ((length > 0) & (parameter == 0), "a line cannot have a speed of 0"),
-            ((parameter < 0) | (power < 0), "a power, a speed or a time is negative"),
-        ):
-            table.refuse(rows, cause)
+        table.refuse(~line & (mode != 1), "the mode must be 0 (a line) or 1 (a spot)")
+        table.refuse((length > 0) & (parameter == 0), "a line cannot have a speed of 0")
+        table.refuse((parameter < 0) | (power < 0), "a power, a speed or a time is negative")
         climbs = step[:, 2] != 0
         if (climbs & (power > 0)).any():
             warn(SCANNED_FLAT)
@@ -133,7 +130,7 @@ class AdditiveFoamReader(Reader):
         rows = 0
         with open_binary(self.path) as stream:
             if cursor is None:
-                self._start(next(passages(stream, self.name), Passage("", 0, 1)), warn)
+                self._start(first_passage(stream, self.name), warn)
             for block in until_end(passages(stream, self.name, offset, line)):
                 table = self.layout.parse(block)
                 points = np.stack([table[axis] for axis in "xyz"], axis=1)
@@ -156,7 +153,7 @@ class AdamantineReader(AdditiveFoamReader):
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:
         if cursor is None:
             with open_binary(self.path) as stream:
-                head = next(passages(stream, self.name), Passage("", 0, 1))
+                head = first_passage(stream, self.name)
             row = first_row(head, 5)
             if row and row.width in event_series.WIDTHS and _stated_count(row) is None:
                 self.events = event_series.EventReader(self.path, self.name, self.hints)

@@ -2,13 +2,13 @@
 
 import math
 
-from gflux.errors import InputError
+from gflux.errors import InputError, warn
 from gflux.scan.beam import Beam
 from gflux.scan.file import ScanFile
 from gflux.scan.hatching.outlines import closed_chains
 from gflux.scan.layers.layers import ScanLayers
 from gflux.scan.limits import MAX_PART_SIZE, MIN_SPEED
-from gflux.scan.plausible import warn, warn_of_settings, warn_of_units
+from gflux.scan.plausible import warn_of_settings, warn_of_units
 from gflux.scan.tally import Tally
 
 _EXAMPLES = {"power": '"200 W"', "speed": '"1 m/s"', "sigma": '"50 um" (or d4sigma, or fwhm)'}

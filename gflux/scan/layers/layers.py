@@ -5,14 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gflux.errors import InputError
+from gflux.errors import InputError, naming, warn
 from gflux.scan.beam import Beam, completed, timed
 from gflux.scan.file import FileLayer, ScanFile
 from gflux.scan.hatching.outlines import patterned
 from gflux.scan.layers.settings import Settings
-from gflux.scan.limits import MAX_BEAMS, naming
+from gflux.scan.limits import MAX_BEAMS
 from gflux.scan.moves import Moves
-from gflux.scan.plausible import warn
 from gflux.scan.scan import Layer
 from gflux.scan.sequence import LazySequence
 from gflux.solver.segments import Segments

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from gflux.errors import InputError
+from gflux.errors import warn as warn_now
 from gflux.scan.limits import MAX_PART_SIZE, MAX_PART_VOLUME
 from gflux.scan.meshes.files import build_3mf, obj, ply, stl
 from gflux.scan.meshes.files.body import Body
 from gflux.scan.meshes.mesh import Mesh
 from gflux.scan.parsing.reader import Warn
-from gflux.scan.plausible import warn as warn_now
 from gflux.units import MILLIMETRE, Unit
 
 _READERS = {"stl": stl.read_triangles, "obj": obj.read_triangles, "ply": ply.read_triangles}

@@ -11,8 +11,8 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from gflux.errors import InputError
-from gflux.replacing import replace_file
+from gflux.errors import InputError, warn
+from gflux.replacing import drafted
 from gflux.scan.beam import timed
 from gflux.scan.formats import gflux_csv, mode_rows
 from gflux.scan.formats.cli import writer as cli_writer
@@ -22,7 +22,6 @@ from gflux.scan.layers.checks import check_layers
 from gflux.scan.layers.layers import ScanLayers
 from gflux.scan.parsing import beam_file
 from gflux.scan.parsing.reader import Piece
-from gflux.scan.plausible import warn
 from gflux.scan.scan import Scan
 from gflux.scan.tally import Tally, tally
 from gflux.scan.writing.arrange import as_moves, in_one_list, in_tracks
@@ -61,23 +60,16 @@ def format_for(path: PathLike, format: str | None) -> str:
 def _replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A stream whose content becomes the file only once all of it is written."""
     target = Path(path).resolve()
-    partial = target.with_name(f".gflux-{os.getpid()}-{os.urandom(4).hex()}.partial")
     if target.exists() and not target.is_file():
         raise InputError(f"{path}: is a folder or a device, not a file")
     if not target.parent.is_dir():
         raise InputError(f"{path}: its folder does not exist")
-    try:
-        with partial.open("xb") as out:
-            if os.fspath(path).lower().endswith(".obp.gz"):
-                with gzip.GzipFile("", "wb", fileobj=out, mtime=0) as packed:
-                    yield cast(BinaryIO, packed)
-            else:
-                yield out
-        replace_file(partial, target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    finally:
-        partial.unlink(missing_ok=True)
+    with drafted(Path(path)) as draft, draft.open("xb") as out:
+        if os.fspath(path).lower().endswith(".obp.gz"):
+            with gzip.GzipFile("", "wb", fileobj=out, mtime=0) as packed:
+                yield cast(BinaryIO, packed)
+        else:
+            yield out
 
 
 @dataclass

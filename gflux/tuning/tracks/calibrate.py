@@ -11,7 +11,7 @@ from gflux.case import keys
 from gflux.case.alloys.presets import TYPICAL
 from gflux.case.case import Case
 from gflux.case.load import as_case
-from gflux.errors import GfluxWarning, InputError
+from gflux.errors import GfluxWarning, InputError, suggestion
 from gflux.solver.segments import Floats
 from gflux.tuning.beam import require_liquidus
 from gflux.tuning.tracks.calibration import Calibration, Estimate
@@ -70,7 +70,7 @@ def _names(fit: str | Iterable[str]) -> set[str]:
     names = [_SPELLINGS.get(name, name) for name in map(keys.spelled, words) if name]
     for name in names:
         if name not in (known := (*PARAMETERS, *_GROUPS)):
-            hint = keys.suggestion(name, known)
+            hint = suggestion(name, known)
             raise InputError(f"fit: unknown parameter {keys.shown(name)}; {hint}")
     return set(names)
 

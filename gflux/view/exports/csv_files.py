@@ -13,7 +13,7 @@ from gflux.pipeline.verdict.layers import LAYER_FIGURES
 from gflux.pipeline.verdict.limits import Limits
 from gflux.pipeline.verdict.results import Results, blocks
 from gflux.pipeline.verdict.verdict import Verdict
-from gflux.view.data.output import drafted
+from gflux.replacing import drafted
 from gflux.view.exports.vtk_points import Cloud
 
 LAYER_MARK = "{layer}"

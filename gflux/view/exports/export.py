@@ -8,8 +8,9 @@ from typing import NamedTuple
 from gflux.errors import InputError
 from gflux.pipeline.verdict.limits import Limits
 from gflux.pipeline.verdict.results import Results, StoreLike, Value
+from gflux.replacing import drafted
 from gflux.view.data.frames import frame_at
-from gflux.view.data.output import PathLike, checked, drafted
+from gflux.view.data.output import PathLike, checked
 from gflux.view.data.quantities import choose
 from gflux.view.exports import csv_files, vtk_files
 from gflux.view.exports.vtk_points import Cloud, write_cloud

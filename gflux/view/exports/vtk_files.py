@@ -14,8 +14,7 @@ import numpy as np
 
 from gflux.errors import InputError
 from gflux.pipeline.verdict.results import BLOCK, FRAME_PEAK, Results, blocks
-from gflux.replacing import once_released, replace_file
-from gflux.view.data.output import drafted
+from gflux.replacing import drafted, once_released, replace_file
 from gflux.view.data.quantities import MAPS
 
 Piece = tuple[int, int, np.ndarray]  # first z, first y, and values (z, y, all x)

@@ -11,8 +11,9 @@ from gflux.pipeline.verdict.limits import Limits
 from gflux.pipeline.verdict.mosaic import Mosaic
 from gflux.pipeline.verdict.results import Results, StoreLike, Value
 from gflux.pipeline.verdict.verdict import Verdict
+from gflux.replacing import drafted
 from gflux.version import __version__
-from gflux.view.data.output import PathLike, checked, drafted
+from gflux.view.data.output import PathLike, checked
 from gflux.view.data.quantities import MM, SAMPLES
 from gflux.view.data.sampled import layers_to_read
 from gflux.view.report import charts, comparison, maps

@@ -6,16 +6,16 @@ adamantine's five-axis paths have a quaternion before the level.
 import re
 from collections.abc import Iterator
 from pathlib import PurePath
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from gflux.errors import InputError
-from gflux.scan.formats.sampled.samples import Sampling, sampled_chunks, seems_to_look_back
-from gflux.scan.parsing.reader import Chunk, Reader, Warn
+from gflux.scan.formats.sampled.samples import SampledReader, Sampling, seems_to_look_back
+from gflux.scan.parsing.reader import Warn
 from gflux.scan.parsing.rows import first_row, fixed_layout, stated_units, until_end
-from gflux.text.decoding import Passage, open_binary, passages
-from gflux.text.table import Layout, Table
+from gflux.text.decoding import Passage, passages
+from gflux.text.table import Table
 from gflux.units import MILLIMETRE, Unit
 
 WIDTHS = (5, 9)
@@ -35,15 +35,11 @@ def recognise(block: Passage, name: str) -> str | None:
     return row and {".inp": "abaqus", ".crs": "crs"}.get(PurePath(name).suffix.lower())
 
 
-class EventReader(Reader):
+class EventReader(SampledReader):
     """adamantine's: in s and m, with a multiplier that holds on the way to the next row."""
 
-    times_layers = True
-    takes = frozenset(["unit"])
     looks_back = False
     has_own_units = True
-    layout: Layout
-    sampling: Sampling
 
     def _start(self, head: Passage, warn: Warn) -> None:
         row = first_row(head, 5)
@@ -99,14 +95,6 @@ class EventReader(Reader):
             if end:
                 warn("ignoring the keywords after its event series")
                 return
-
-    def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:
-        offset, line, state = cursor or (0, 1, None)
-        with open_binary(self.path) as stream:
-            if cursor is None:
-                self._start(next(passages(stream, self.name), Passage("", 0, 1)), warn)
-            tables = self._tables(stream, offset, line, warn)
-            yield from sampled_chunks(tables, self.sampling, state, warn)
 
 
 class AbaqusReader(EventReader):

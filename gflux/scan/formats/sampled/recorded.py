@@ -1,16 +1,16 @@
 """A path recorded at the machine: a table of position, power and time, with named columns."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import BinaryIO
 
 import numpy as np
 
 from gflux.errors import InputError
-from gflux.scan.formats.sampled.samples import Sampling, sampled_chunks, seems_to_look_back
-from gflux.scan.parsing.reader import Chunk, Reader, Warn
-from gflux.text.decoding import Passage, open_binary, passages
+from gflux.scan.formats.sampled.samples import SampledReader, Sampling, seems_to_look_back
+from gflux.scan.parsing.reader import Warn
+from gflux.text.decoding import Passage, passages
 from gflux.text.header import find_layout, names_columns
-from gflux.text.table import Column, Layout, Table
+from gflux.text.table import Column, Table
 from gflux.units import MILLIMETRE
 
 _PLACES: tuple[str, ...] = (
@@ -46,14 +46,10 @@ def is_clock(values: np.ndarray) -> bool:
     return bool(len(values) > 1 and (np.diff(values) > 0).mean() > 0.5)
 
 
-class RecordedReader(Reader):
+class RecordedReader(SampledReader):
     """A row's power holds on the way to the next. Rows without times are NIST's, 10 µs apart."""
 
-    times_layers = True
-    takes = frozenset(["unit"])
     is_xypt = False
-    layout: Layout
-    sampling: Sampling
 
     def _start(self, head: Passage, warn: Warn) -> None:
         self.layout = find_layout(head, self.name, COLUMNS, units=self.hints.units)
@@ -62,7 +58,8 @@ class RecordedReader(Reader):
             self.is_xypt = "power" in table and not (table["time"] % 1).any()  # T, the trigger
         self.is_xypt |= "trigger" in table and "time" not in table
         if self.is_xypt:
-            self._as_xypt(head)
+            units = {"length": MILLIMETRE, **self.hints.units}
+            self.layout = find_layout(head, self.name, COLUMNS, units=units)
         elif "time" not in table:
             raise InputError(
                 f"{self.name}: its rows have no time. If they are 10 µs apart, give the format "
@@ -77,10 +74,6 @@ class RecordedReader(Reader):
             warn("a row's switch is held until the next row, so the last one lights nothing")
         self.sampling = Sampling("power" if "power" in table else "scale", dense=True)
 
-    def _as_xypt(self, head: Passage) -> None:
-        units = {"length": MILLIMETRE, **self.hints.units}
-        self.layout = find_layout(head, self.name, COLUMNS, units=units)
-
     def _levelled(self, table: Table) -> Table:
         for name, values in table.columns.items():
             table.refuse(np.isnan(values) & (name != "trigger"), f"{name} is empty")
@@ -91,11 +84,8 @@ class RecordedReader(Reader):
             table.columns.pop("time", None)
         return table
 
-    def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:
-        offset, line, state = cursor or (0, 1, None)
-        with open_binary(self.path) as stream:
-            if cursor is None:
-                self._start(next(passages(stream, self.name), Passage("", 0, 1)), warn)
-            blocks = passages(stream, self.name, offset, line)
-            tables = ((block, self._levelled(self.layout.parse(block))) for block in blocks)
-            yield from sampled_chunks(tables, self.sampling, state, warn)
+    def _tables(
+        self, stream: BinaryIO, offset: int, line: int, warn: Warn
+    ) -> Iterator[tuple[Passage, Table]]:
+        for block in passages(stream, self.name, offset, line):
+            yield block, self._levelled(self.layout.parse(block))

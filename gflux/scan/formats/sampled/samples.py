@@ -1,15 +1,16 @@
 """Paths given as samples: the beam's place and power at a series of times."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from gflux.scan.moves import Moves
-from gflux.scan.parsing.reader import SCANNED_FLAT, Chunk, Piece, Warn, by_lit_height
+from gflux.scan.parsing.reader import SCANNED_FLAT, Chunk, Piece, Reader, Warn, by_lit_height
 from gflux.solver.segments import Floats
-from gflux.text.decoding import Passage
-from gflux.text.table import Table
+from gflux.text.decoding import Passage, first_passage, open_binary
+from gflux.text.table import Layout, Table
 
 TICK = 1e-5  # s between NIST's commands
 _MERGE_ERROR = 1.5e-7  # m
@@ -79,25 +80,50 @@ def sampled_pieces(
     return by_lit_height(heights[1:], moves, z, name)
 
 
-def sampled_chunks(
-    tables: Iterable[tuple[Passage, Table]], how: Sampling, state: Any, warn: Warn
-) -> Iterator[Chunk]:
-    """Chunks from tables of x, y, level and perhaps time and z. A cursor ends with its `state`."""
-    last, z, count = state or (None, 0.0, 0)
-    for block, table in tables:
-        cursor, pieces = (block.offset, block.line, (last, z, count)), []
-        if len(table):
-            time = table.columns.get("time", (count + np.arange(len(table))) * TICK)
-            heights = table.columns.get("z", np.zeros(len(table)))
-            rows = np.array([time, table["x"], table["y"], heights, table["level"]])
-            first = rows[:, 0] * [how.dense, 1, 1, 1, 0] if last is None else last
-            rows = np.column_stack([first, rows])
-            table.refuse(np.diff(rows[0]) < 0, "the time falls")
-            table.refuse(table["level"] < 0, "the power is negative")
-            samples = RecordedPath(*rows[:, int(how.dense and last is None) :])
-            pieces = sampled_pieces(samples, how, z, table.name, warn)
-            last, z, count = tuple(rows[:, -1]), pieces[-1].z if pieces else z, count + len(table)
-        yield Chunk(cursor, pieces)
+class SampledReader(Reader):
+    """A text file of samples. A cursor ends with the last sample, its layer's z and their count."""
+
+    times_layers = True
+    takes = frozenset(["unit"])
+    layout: Layout
+    sampling: Sampling
+
+    @abstractmethod
+    def _start(self, head: Passage, warn: Warn) -> None:
+        """Find `layout` and `sampling`."""
+
+    @abstractmethod
+    def _tables(
+        self, stream: BinaryIO, offset: int, line: int, warn: Warn
+    ) -> Iterator[tuple[Passage, Table]]:
+        """The blocks from there on, as columns of x, y, level and perhaps time and z."""
+
+    def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:
+        offset, line, last, z, count = cursor or (0, 1, None, 0.0, 0)
+        with open_binary(self.path) as stream:
+            if cursor is None:
+                self._start(first_passage(stream, self.name), warn)
+            for block, table in self._tables(stream, offset, line, warn):
+                chunk = Chunk((block.offset, block.line, last, z, count), [])
+                if len(table):
+                    samples = self._samples(table, last, count)
+                    chunk.pieces.extend(sampled_pieces(samples, self.sampling, z, self.name, warn))
+                    last = tuple(column[-1] for column in samples)
+                    z = chunk.pieces[-1].z if chunk.pieces else z
+                    count += len(table)
+                yield chunk
+
+    def _samples(self, table: Table, last: tuple[float, ...] | None, count: int) -> RecordedPath:
+        """The table's rows, led by the `last` of the `count` rows before it."""
+        is_dense = self.sampling.dense
+        time = table.columns.get("time", (count + np.arange(len(table))) * TICK)
+        heights = table.columns.get("z", np.zeros(len(table)))
+        rows = np.array([time, table["x"], table["y"], heights, table["level"]])
+        first = rows[:, 0] * [is_dense, 1, 1, 1, 0] if last is None else last
+        rows = np.column_stack([first, rows])
+        table.refuse(np.diff(rows[0]) < 0, "the time falls")
+        table.refuse(table["level"] < 0, "the power is negative")
+        return RecordedPath(*rows[:, int(is_dense and last is None) :])
 
 
 def seems_to_look_back(table: Table) -> bool:
