@@ -13,7 +13,6 @@ from gflux import replacing
 from gflux.cli.main import main
 from gflux.pipeline.store.files import Folder
 from gflux.solver.orders.files import load_tables, save_tables, shipped_tables
-from gflux.view.data.output import drafted
 
 
 def write_to_store(path):
@@ -21,7 +20,7 @@ def write_to_store(path):
 
 
 def write_output(path):
-    with drafted(path) as draft:
+    with replacing.drafted(path) as draft:
         draft.write_bytes(b"new")
 
 

@@ -93,7 +93,7 @@ def commands(folder):
         '[material]\nname = "IN625"\n[scan]\nfile = "plain.csv"\nkeyhole = true\npower = 200\n'
         "speed = 0.8\nsigma = 3e-5\nlayers = 0\n[along]\n[part]"
     )
-    spread = ["run keyhole.toml", "tables build --tol 0.1 -o orders.zarr"]
+    spread = ["run keyhole.toml", "tables build --tol 0.01 -o orders.zarr"]
     for name, (tables, keys) in RUNS.items():
         write_case(folder, tables, crossed_layers(3), name, f"recoat_time = 0.05\n{keys}")
         spread.append(f"run {name}.toml")

@@ -87,7 +87,7 @@ def _lumps(heat: Heat, box: Box) -> Floats:
     apart = clearances(heat, box).clip(0)
     below = [entry.patch for entry in heat.patches if entry.first == -math.inf]
     older = [(patch.weight, 0.0, patch.oldest, patch.newest) for patch in below]
-    return np.vstack([np.column_stack([weights, apart, track[:, [START, END]]]), *older])
+    return np.vstack([np.column_stack([weights, apart, track[:, START], track[:, END]]), *older])
 
 
 @kernel
