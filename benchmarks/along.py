@@ -7,14 +7,13 @@ from pathlib import Path
 import xarray as xr
 
 import gflux
-from benchmarks.builds import compare, run, worker_processes
+from benchmarks.builds import run
 from benchmarks.measure import command, measured
 from examples.bridge import bridge as bridge_triangles
 from examples.bridge import prism, write_stl
 from gflux.pipeline.execute.placement import Placement
 
 BRIDGE = Path(__file__).parent.parent / "examples" / "bridge.toml"
-PLATE = {"area": 0.3 * 250**2, "layers": 2000}  # mm² that are solid, of a full plate
 
 
 def column(folder, side, layers):
@@ -29,14 +28,6 @@ def column(folder, side, layers):
 def on_threads(folder, side, layers):
     run(column(folder, 1, 3), folder, Placement(1))
     return run(column(folder, side, layers), folder, Placement(1))
-
-
-def on_processes(folder, side, layers, count):
-    """The scheduler runs in this process, so its CPU time counts with the client's."""
-    run(column(folder, 1, 3), folder, Placement(1))
-    with worker_processes(count) as client:
-        run(column(folder, 1, 16 * count), folder, Placement(client=client))
-        return run(column(folder, side, layers), folder, Placement(client=client))
 
 
 def bridge(folder, peer_cost):
@@ -68,18 +59,4 @@ def growth():
         print(f"  ten times the {name}: {time:.1f} times the time, {memory:.2f} times the memory")
 
 
-def plate_projection(side=16, layers=12):
-    one, two = (measured(on_processes, side, layers, count) for count in (1, 2))
-    compare(f"A {side} mm column of {layers} layers along the path (target: 1.8 times)", one, two)
-    scale = PLATE["area"] * PLATE["layers"] / (side**2 * layers) / 3600
-    alone = measured(on_threads, side, layers)  # on a cluster, a worker does the serial pass
-    work, handing, serial = (scale * s for s in (alone["tasks"], one["tasks"], alone["serial"]))
-    print(
-        f"  a full plate, CPU h: workers {work:.0f}, client and scheduler {handing:.1f}, ", end=""
-    )
-    print(f"serial stages {serial:.1f}")
-    for size in (100, 1000):
-        print(f"  {size:7} workers  {serial + max(work / size, handing):.1f} h")
-
-
-PARTS = {part.__name__: part for part in (growth, plate_projection)}
+PARTS = {"growth": growth}

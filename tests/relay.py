@@ -10,6 +10,7 @@ from cases import free_port
 class Relay:
     def __init__(self, port):
         self._behind, self.port, self._sockets = port, free_port(), []
+        self.passed = 0  # bytes, in both directions
         self.mend()
 
     def mend(self):
@@ -27,11 +28,11 @@ class Relay:
                 ends = [door.accept()[0], socket.create_connection(("127.0.0.1", self._behind))]
                 self._sockets += ends
                 for pair in (ends, ends[::-1]):
-                    threading.Thread(target=_copy, args=pair, daemon=True).start()
+                    threading.Thread(target=self._copy, args=pair, daemon=True).start()
 
-
-def _copy(source, sink):
-    with suppress(OSError):
-        while content := source.recv(65536):
-            sink.sendall(content)
-        sink.shutdown(socket.SHUT_WR)
+    def _copy(self, source, sink):
+        with suppress(OSError):
+            while content := source.recv(65536):
+                self.passed += len(content)
+                sink.sendall(content)
+            sink.shutdown(socket.SHUT_WR)
