@@ -36,7 +36,7 @@ from gflux.pipeline.store.files import Memory
 
 FULL_HEIGHT = 2000  # layers
 LAYER = 0.04  # mm
-CHAINED = range(59, 86)  # the layers of one stint, on which the chain is timed
+CHAINED = range(60, 88)  # the layers of one stint, on which the chain is timed
 RECIPE = {
     "power": "285 W",
     "speed": "960 mm/s",
@@ -141,7 +141,8 @@ def show(layers, count, found):
         f"{layers:3} layers on {count}: {found.wall:4.0f} s; CPU s for each layer: client "
         f"{found.client_cpu / layers:.3f}, scheduler {found.scheduler_cpu / layers:.3f}, workers "
         f"{found.worker_cpu / layers:.1f}; {found.traffic / layers:.2f} MB a layer through the "
-        f"scheduler; memory: client {found.client_memory:.0f}, a worker {found.worker_memory:.0f} MB",
+        f"scheduler; MB of memory: client {found.client_memory:.0f}, "
+        f"a worker {found.worker_memory:.0f}",
         flush=True,
     )
 

@@ -30,6 +30,12 @@ from gflux.pipeline.store.files import UNFINISHED, Files
 from gflux.version import __version__
 
 _JOBS_PER_THREAD = 4  # the window: how many jobs the scheduler knows of
+# Dask's client would ask for news every two seconds, which costs more than a layer's jobs do.
+_QUIET_CLIENT = {
+    "distributed.client.scheduler-info-interval": "10 minutes",
+    "distributed.client.heartbeat": "30 seconds",
+}
+_COUNT_EVERY = (2.0, 20.0)  # s between two counts of the workers: at first, and in a long run
 _TOPIC = "gflux-compiling"
 
 
@@ -42,7 +48,8 @@ def connect(address: str) -> Iterator[Client]:
         raise InputError(f"scheduler {address!r}: expected tcp://HOST:PORT ({error})") from None
     with without_dask_logs():
         try:
-            client = Client(address, timeout=15, set_as_default=False)
+            with dask.config.set(_QUIET_CLIENT):
+                client = Client(address, timeout=15, set_as_default=False)
         except (OSError, RuntimeError, TypeError) as error:
             raise RunError(f"cannot reach a Dask scheduler at {address}: {error}") from error
         try:
@@ -77,7 +84,8 @@ class Cluster(Workers):
     ) -> None:
         self._client, self._watcher, self._tend = client, watcher, tend
         self._shared: WeakKeyDictionary[Job, Future] = WeakKeyDictionary()
-        self._counted = 0.0
+        self._began = time.monotonic()
+        self._next_count = 0.0
         self._has_told = False
         self.count = 1
 
@@ -112,7 +120,9 @@ class Cluster(Workers):
             time.sleep(0.2)
             self._watcher.heed()
             self._tend()
-        self.count, self._counted = threads, time.monotonic()
+        self.count = threads
+        now = time.monotonic()
+        self._next_count = now + min(max(now - self._began, _COUNT_EVERY[0]), _COUNT_EVERY[1])
 
     def _check_versions(self) -> None:
         def version() -> str:  # nested, so that it is sent whole to where gflux may be missing
@@ -174,7 +184,7 @@ class Cluster(Workers):
             for future, result in zip(group, results, strict=True):
                 running.pop(future)(result)
         self._watcher.heed()
-        if time.monotonic() > self._counted + 2:
+        if time.monotonic() > self._next_count:
             with self._explained():
                 self._count_workers()
 

@@ -19,7 +19,6 @@ from gflux.solver.segments import Floats
 
 _ELECTRON_FORMATS = {"obp", "obf"}
 _LAYERS = 4  # spread over the build, beside the most intense one
-_ROWS = 2000  # in each
 _NOTABLE = 0.01  # of the beam's time
 
 # In depth_sigma / (2 sigma): where a cavity starts to matter, and 1.5 times the deepest measured.
@@ -41,15 +40,16 @@ def _doubt(case: Case, overview: Overview, workers: Workers) -> str:
         return note if case.keyhole else ""
     if case.material.liquidus is None:
         return ""
-    used, time = _aspects(overview, overview.scan.absorption, workers)
     if case.keyhole:
+        used, time = _aspects(overview, [overview.scan.absorption], workers)
         share = time @ (used > _DEEPEST)
         return (
             f"for {share:.0%} of the beam's time the keyhole is deeper than any that the law was "
             "checked on; check power, speed and spot size, or fit [scan] keyhole to such tracks "
             "with gflux calibrate"
         ) * bool(share >= _NOTABLE)
-    likely, _ = _aspects(overview, _likely_absorption(case), workers)
+    both = [overview.scan.absorption, _likely_absorption(case)]
+    used, likely, time = _aspects(overview, both, workers)
     share = time @ (likely > _SHALLOW + 2 * used)
     cure = "keyhole = true" if case.material.name else "keyhole (gflux calibrate --fit keyhole)"
     return (
@@ -69,18 +69,21 @@ def _likely_absorption(case: Case) -> Absorption:
     return replace(own, law=law_for(constants, material, material.initial_temperature))
 
 
-def _aspects(overview: Overview, absorption: Absorption, workers: Workers) -> tuple[Floats, Floats]:
-    """depth_sigma / (2 sigma) of the lit rows of a few layers, and each row's share of the time."""
+def _aspects(overview: Overview, absorptions: list[Absorption], workers: Workers) -> Floats:
+    """Rows of depth_sigma / (2 sigma) under each absorption, and of the share of the time."""
     spread = np.linspace(0, len(overview) - 1, _LAYERS).astype(int)
     indices = sorted({*spread.tolist(), int(overview.intensity.argmax())})
-    aspects, times = np.hstack(overview.source.map(partial(_rows, absorption), indices, workers))
-    return aspects, times / times.sum()
+    table = np.hstack(overview.source.map(partial(_kinds, absorptions), indices, workers))
+    table[-1] /= table[-1].sum()
+    return table
 
 
-def _rows(absorption: Absorption, _scan: Scan, _index: int, layer: Layer) -> Floats:
-    """Shape (2, n): the aspect and the duration of lit rows that are spread over the layer."""
+def _kinds(absorptions: list[Absorption], _scan: Scan, _index: int, layer: Layer) -> Floats:
+    """The same for one layer, with seconds. Rows of like aspects share a column."""
     lit = layer.segments.lit()
-    stride = 1 + len(lit) // _ROWS
-    lit = lit[::stride]
-    _, sigma, depth = absorption.of_rows(lit)
-    return np.array([depth / (2 * intense_sigma(absorption.shape, sigma)), stride * lit.duration])
+    aspects = []
+    for absorption in absorptions:
+        _, sigma, depth = absorption.of_rows(lit)
+        aspects.append(depth / (2 * intense_sigma(absorption.shape, sigma)))
+    kinds, kind = np.unique(np.round(aspects, 2), axis=1, return_inverse=True)
+    return np.vstack([kinds, np.bincount(kind.ravel(), lit.duration)])

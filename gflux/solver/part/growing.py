@@ -1,10 +1,10 @@
 """A build in progress: its shape and its heat together, from which each layer's bed is taken."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
-from gflux.solver.part.build import BuildCells, StartField
+from gflux.solver.part.build import BuildCells
 from gflux.solver.part.cells.grid import CellGrid
 from gflux.solver.part.geometry.sections import Section
 from gflux.solver.part.geometry.shape import Shape
@@ -13,30 +13,6 @@ from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Segments
 
 _MOST_YOUNG = 16  # layers
-
-
-@dataclass(frozen=True)
-class Recent:
-    """The heat that is less than `ripe` s old, oldest layer first. A long recoat leaves none."""
-
-    ripe: float
-    young: tuple[Young, ...] = ()
-
-    @classmethod
-    def on(cls, setting: PartModel, grid: CellGrid) -> "Recent":
-        return cls(setting.handover_age(grid.cell))
-
-    def after(self, segments: Segments, period: float) -> "Recent":
-        """As the next layer starts, `period` s after the one with these segments."""
-        young = []
-        for rows, depth in (*self.young, Young(segments.lit(), 0.0)):
-            if len(rows := rows[rows.end > period - self.ripe]):
-                rows = replace(rows, start=rows.start - period, end=rows.end - period)
-                young.append(Young(rows, depth))
-        return Recent(self.ripe, tuple(young[-_MOST_YOUNG:]))
-
-    def under(self, thickness: float) -> "Recent":
-        return Recent(self.ripe, tuple(Young(rows, d + thickness) for rows, d in self.young))
 
 
 class _Scanned(NamedTuple):
@@ -55,17 +31,18 @@ class GrowingPart:
     plate's, and `shape` says how deep every layer is to be kept.
     """
 
-    def __init__(
-        self, setting: PartModel, temperature: float, grid: CellGrid, shape: Shape
-    ) -> None:
-        self.build, self.shape, self._temperature = BuildCells(setting, grid), shape, temperature
-        self.recent = Recent.on(setting, grid)
-        self._scanned: tuple[_Scanned, ...] = ()  # one for each layer with young heat
+    def __init__(self, model: PartModel, temperature: float, grid: CellGrid, shape: Shape) -> None:
+        self.build = BuildCells(model, grid)
+        self.shape = shape
+        self._temperature = temperature
+        # Too young for the build's cells, oldest layer first. A long recoat leaves none.
+        self._young: tuple[Young, ...] = ()
+        self._scanned: tuple[_Scanned, ...] = ()  # the layers since the first of those
 
     def copy(self) -> "GrowingPart":
-        twin = copy.copy(self)
-        twin.build = self.build.copy()
-        return twin
+        other = copy.copy(self)
+        other.build = self.build.copy()
+        return other
 
     def interlayer(self) -> tuple[float, float]:
         """The mean and the highest temperature (K) of the solid's top."""
@@ -73,36 +50,44 @@ class GrowingPart:
         return self._temperature + mean, self._temperature + highest
 
     def spread(self, section: Section, thickness: float) -> None:
-        self.shape, self.recent = (
-            self.shape.topped(section, thickness),
-            self.recent.under(thickness),
-        )
+        """Add a cold layer that is `thickness` m thick."""
+        self.shape = self.shape.topped(section, thickness)
+        self._young = tuple(Young(rows, depth + thickness) for rows, depth in self._young)
         self.build.spread(section, thickness)
         if self._scanned:
             *older, last = self._scanned
             self._scanned = (*older, last._replace(slabs=(*last.slabs, (section, thickness))))
 
-    def start(self) -> StartField:
-        """All heat but the young: the last layers are built again without it."""
+    def bed(self) -> PowderBed:
+        start = self._without_young_heat().start()
+        return PowderBed(
+            self.build.model, self._temperature, self.shape, start, self._young or None
+        )
+
+    def _without_young_heat(self) -> BuildCells:
+        """The last layers are built again, with only the oldest one's early segments."""
         if not self._scanned:
-            return self.build.start()
+            return self.build
         first = self._scanned[0]
-        build, lit = first.before.copy(), first.segments
-        ripe = lit.end.argsort(kind="stable")[: len(lit) - len(self.recent.young[0].segments)]
+        build = first.before.copy()
+        old_count = len(first.segments) - len(self._young[0].segments)
+        old = first.segments[first.segments.end.argsort(kind="stable")[:old_count]]
         for layer in self._scanned:
-            build.scan(lit[ripe if layer is first else slice(0)], layer.period)
+            build.scan(old if layer is first else old[:0], layer.period)
             for slab in layer.slabs:
                 build.spread(*slab)
-        return build.start()
-
-    def bed(self) -> PowderBed:
-        setting, young = self.build.model, self.recent.young or None
-        return PowderBed(setting, self._temperature, self.shape, self.start(), young)
+        return build
 
     def scan(self, segments: Segments, period: float) -> None:
         """With absorbed segments, until the next layer starts `period` s later."""
+        young_since = period - self.build.model.handover_age(self.build.grid.cell)
+        young = []
+        for rows, depth in (*self._young, Young(segments.lit(), 0.0)):
+            if len(rows := rows[rows.end > young_since]):
+                rows = replace(rows, start=rows.start - period, end=rows.end - period)
+                young.append(Young(rows, depth))
+        self._young = tuple(young[-_MOST_YOUNG:])
         scanned = [*self._scanned, _Scanned(self.build.copy(), segments.lit(), period)]
-        self.recent = self.recent.after(segments, period)
-        kept = [n for n, layer in enumerate(scanned) if len(layer.segments)]
-        self._scanned = tuple(scanned[kept[-len(self.recent.young)] :] if self.recent.young else ())
+        lit = [number for number, layer in enumerate(scanned) if len(layer.segments)]
+        self._scanned = tuple(scanned[lit[-len(self._young)] :] if self._young else ())
         self.build.scan(segments, period)
