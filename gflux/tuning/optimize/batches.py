@@ -27,7 +27,7 @@ from gflux.tuning.optimize.task import Tuner
 
 PERCENTS = range(15, 85)  # of the progress; the rest is for the runs before and after
 
-_LAYERS_FOR_WORKER = 8  # the most in a batch
+_LAYERS_FOR_WORKER = 2  # the most in a batch: with more, a forecast that fails wastes more
 _MOST_STAGES = 20
 _LAYERS_IN_STAGE = 16  # at least
 # How far a forecast may be off:

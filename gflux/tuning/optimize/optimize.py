@@ -55,7 +55,7 @@ def optimize(
     """Tune the scan of a case, or a case file, to the goals in its `[optimize]` table.
 
     The result has the tuned `scan`, for `write_scan` or another `Case`, the figures `before` and
-    `after`, and `misses`, which is empty if every goal is met. Finished layers are kept in
+    `after`, and `misses`, which is empty if every goal is met. Finished work is kept in
     `folder`, from which a second call resumes; by default they go to a temporary one. `client`
     and `workers` are those of `simulate`. docs/tuning.md has the method.
     """

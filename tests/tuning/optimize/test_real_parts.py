@@ -162,6 +162,7 @@ main(sys.argv[1:])
 """
 
 
+@pytest.mark.slow
 def test_a_killed_client_or_worker_gives_the_same_file(funnel, dask_cluster, monkeypatch, capsys):
     case = funnel("melt_depth = '40 um'\npower = [20, 200]\nmax_interlayer_temperature = 330", 0.2)
     whole = gflux.optimize(case, workers=1)
