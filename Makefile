@@ -11,7 +11,7 @@ test: .venv/installed
 	.venv/bin/pytest --numprocesses 2 --dist loadgroup -m "not slow"
 
 test-slow: .venv/installed
-	.venv/bin/pytest -m slow
+	.venv/bin/pytest --numprocesses 2 --dist loadgroup -m slow
 
 lint: .venv/installed
 	.venv/bin/ruff check .

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+import pytest
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 MATERIAL = {
@@ -20,6 +21,12 @@ MATERIAL = {
 }
 HEAD = "\n".join(["[material]", *(f"{key} = {value}" for key, value in MATERIAL.items())])
 BEAM = 'power = 100\nspeed = 1\nsigma = "0.1 mm"'
+
+
+def slow(*cases):
+    """Those of a test's parameters that `make test` leaves out. A tuple holds several arguments."""
+    rows = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [pytest.param(*row, marks=pytest.mark.slow) for row in rows]
 
 
 def write_case(folder, tables="", rows="0,0,2,0,0", name="case", scan=""):

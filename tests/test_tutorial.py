@@ -24,6 +24,7 @@ def test_it_shows_the_case_that_it_runs():
     assert blocks("toml") == [(EXAMPLES / "tutorial" / "bracket.toml").read_text()]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("sh"), reason="its commands are a shell's")
 def test_its_commands_cure_the_bracket(tmp_path):
     shutil.copytree(EXAMPLES / "tutorial", tmp_path / "examples" / "tutorial")

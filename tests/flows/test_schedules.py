@@ -45,6 +45,7 @@ def test_a_tick_does_what_each_case_needs(prefect_server, tmp_path, monkeypatch)
     assert (out / "later.zarr").exists()
 
 
+@pytest.mark.slow
 def test_a_tick_replaces_only_its_own_files_store(prefect_server, tmp_path):
     from gflux.flows import run_cases
 
@@ -76,6 +77,7 @@ def test_folders_of_one_name_get_their_own_deployments(prefect_server, tmp_path,
     assert names[0] == names[3]
 
 
+@pytest.mark.slow
 def test_ticks_go_on_after_an_outage_and_do_not_overlap(prefect_server, relay, tmp_path):
     write_case(tmp_path)
 

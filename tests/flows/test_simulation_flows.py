@@ -103,6 +103,7 @@ def test_a_server_that_fails_on_the_way_is_one_message(
     assert capsys.readouterr().err.endswith("/api failed: Connection refused\n")
 
 
+@pytest.mark.slow
 def test_a_run_says_that_its_server_is_lost_and_finishes(build, undisturbed, relay, tmp_path):
     with command("run", build, "-o", store := tmp_path / "out.zarr", "--workers", 1) as run:
         wait_until_under_way(run, store)
@@ -134,6 +135,7 @@ def test_a_run_cancelled_in_prefect_stops(state, prefect_server, tmp_path, monke
     assert not (tmp_path / "out.zarr/peak_temperature/c").exists()
 
 
+@pytest.mark.slow
 def test_a_case_too_large_for_a_prefect_parameter_runs(prefect_server, tmp_path):
     from gflux.flows import simulate_layer
 
@@ -143,6 +145,7 @@ def test_a_case_too_large_for_a_prefect_parameter_runs(prefect_server, tmp_path)
     assert xr.open_zarr(simulate_layer(case, tmp_path / "out.zarr").store).sizes["time"] == 40_000
 
 
+@pytest.mark.slow
 def test_bad_input_in_a_flow_is_one_message_and_no_retry(prefect_server, tmp_path):
     with command("run", write_case(tmp_path, '[grid]\nspacing = "1 nm"'), cwd=tmp_path) as run:
         assert run.wait(120) == 2
@@ -150,6 +153,7 @@ def test_bad_input_in_a_flow_is_one_message_and_no_retry(prefect_server, tmp_pat
     assert task_runs(prefect_server, latest_run(prefect_server), "plan")["plan"].run_count == 1
 
 
+@pytest.mark.slow
 def test_build_tables_sweeps_on_a_cluster(prefect_server, dask_cluster, tmp_path):
     from gflux.flows import build_tables
 
@@ -158,6 +162,7 @@ def test_build_tables_sweeps_on_a_cluster(prefect_server, dask_cluster, tmp_path
     assert latest_run(prefect_server).name == "TOL 0.01"
 
 
+@pytest.mark.slow
 def test_a_temporary_server_ends_with_a_stopped_run(build, undisturbed, tmp_path):
     store, environment = tmp_path / "out.zarr", os.environ | {"PREFECT_HOME": str(tmp_path)}
     environment["http_proxy"] = f"http://127.0.0.1:{free_port()}"  # which it must bypass
@@ -174,6 +179,7 @@ def test_a_temporary_server_ends_with_a_stopped_run(build, undisturbed, tmp_path
     assert contents(store) == contents(undisturbed)
 
 
+@pytest.mark.slow
 def test_a_server_in_a_profile_that_is_down_is_told(tmp_path):
     url = f"http://127.0.0.1:{free_port()}/api"
     profiles = f'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "{url}"\n'

@@ -29,6 +29,7 @@ from gflux.pipeline.store.status import read_status
 pytestmark = pytest.mark.xdist_group("dask")
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_nothing(build, undisturbed, dask_cluster, tmp_path):
     store = tmp_path / "out.zarr"
     with command("run", build, "-o", store, "--scheduler", dask_cluster.address) as run:
@@ -39,6 +40,7 @@ def test_a_killed_worker_loses_nothing(build, undisturbed, dask_cluster, tmp_pat
     assert contents(store) == contents(undisturbed)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_one_message(build, dask_cluster, tmp_path):
     relay, store = Relay(int(dask_cluster.address.rpartition(":")[2])), tmp_path / "out.zarr"
     environment = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "5s"}
@@ -52,6 +54,7 @@ def test_a_lost_scheduler_is_one_message(build, dask_cluster, tmp_path):
     assert read_status(store).status == "failed"
 
 
+@pytest.mark.slow
 def test_a_client_gives_the_same_numbers_in_memory(build, undisturbed, dask_cluster):
     found = gflux.simulate(build, client=dask_cluster.client)
     xr.testing.assert_identical(found, xr.open_zarr(undisturbed))
@@ -96,6 +99,7 @@ def test_a_worker_of_another_version_stops_the_start(build, dask_cluster, tmp_pa
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_queue_stopped_by_sigterm_leaves_no_process_and_resumes(build, undisturbed, tmp_path):
     store, case = tmp_path / "out.zarr", tmp_path / build.name
     shutil.copy(build.with_suffix(".csv"), tmp_path)
@@ -149,6 +153,7 @@ def test_workers_write_to_s3(bucket, dask_cluster, tmp_path, capsys):
     assert "melt_depth" not in files_at(url).names()
 
 
+@pytest.mark.slow
 def test_an_s3_store_that_fails_on_the_way_resumes(bucket, tmp_path, monkeypatch):
     case, write = write_case(tmp_path, "[cube]\nsteps_per_segment = 900"), Bucket.write
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from cases import command, contents, wait_until_under_way, write_case
+from cases import command, contents, slow, wait_until_under_way, write_case
 
 import gflux
 from gflux.cli.main import main
@@ -45,7 +45,7 @@ def test_the_number_of_workers_changes_no_byte(build, undisturbed, store):
     assert contents(store) == contents(undisturbed)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGKILL, *slow(signal.SIGINT, signal.SIGTERM)])
 def test_a_stopped_run_resumes(build, undisturbed, store, performed, stop):
     with command("run", build, "-o", store, "--workers", 1) as run:
         wait_until_under_way(run, store)
@@ -62,6 +62,7 @@ def test_a_stopped_run_resumes(build, undisturbed, store, performed, stop):
     assert contents(store) == contents(undisturbed)
 
 
+@pytest.mark.slow
 def test_a_store_in_use_is_refused_and_shows_its_status(build, undisturbed, store, capsys):
     with command("run", build, "-o", store, "--workers", 1) as run:
         wait_until_under_way(run, store)
@@ -78,6 +79,7 @@ def test_a_store_in_use_is_refused_and_shows_its_status(build, undisturbed, stor
     assert contents(store) == contents(undisturbed)
 
 
+@pytest.mark.slow
 def test_a_store_that_takes_no_large_file_fails_clearly(build, undisturbed, store):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
@@ -92,6 +94,7 @@ def test_a_store_that_takes_no_large_file_fails_clearly(build, undisturbed, stor
     assert contents(store) == contents(undisturbed)
 
 
+@pytest.mark.slow
 def test_a_full_disk_still_records_the_failure(build, undisturbed, store, monkeypatch):
     write = Path.write_bytes
 

@@ -183,6 +183,7 @@ def test_a_listing_goes_on_where_it_failed(bucket, gate, clock, monkeypatch):
     assert not list(files.sizes())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("openssl"), reason="it makes the certificates")
 def test_an_authority_of_ones_own_is_trusted_when_named(bucket, gate, clock, tmp_path, monkeypatch):
     make = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"

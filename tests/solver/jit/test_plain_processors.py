@@ -14,6 +14,6 @@ SOLVER = Path(__file__).parents[1]
 @pytest.mark.parametrize("tests", ["jit/test_lanes.py", "evaluate", "along", "maps", "pool"])
 def test_the_solver_meets_its_references(tests):
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-    command = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", SOLVER / tests]
+    command = [sys.executable, "-m", "pytest", "-q", SOLVER / tests]
     done = subprocess.run(command, env=plain, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
