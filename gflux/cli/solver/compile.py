@@ -3,10 +3,12 @@
 import argparse
 import os
 import warnings
+from functools import partial
 from typing import Any
 
 from gflux.cli import launch
 from gflux.errors import RunError
+from gflux.pipeline.execute.watcher import Watcher, current_watcher, watching
 
 _SQUARE = [(0, 0), (4e-4, 0), (4e-4, 4e-4), (0, 4e-4)]  # m
 _BEAM: dict[str, Any] = {"power": 100, "speed": 1, "sigma": 5e-5}
@@ -29,15 +31,27 @@ _GOALS = (
 )
 
 
+class _Silent(Watcher):
+    """The user never sees these jobs, so what they say would only puzzle."""
+
+    def say(self, text: str) -> None:
+        pass
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """It takes none."""
 
 
 def run(args: argparse.Namespace) -> int:
     launch.prepare_process()
+    from gflux.pipeline.execute.workers import COMPILING, on_compiling
     from gflux.solver.jit.cache import kernel_files
 
-    with warnings.catch_warnings(action="ignore"):  # about cases that the user never sees
+    with (
+        on_compiling(partial(current_watcher().say, COMPILING)),
+        watching(_Silent()),
+        warnings.catch_warnings(action="ignore"),
+    ):
         _call_every_kernel()
     files = [file for file in kernel_files.values() if file is not None]
     if len(files) < len(kernel_files):
