@@ -1,12 +1,10 @@
-"""How whole runs grow with layers, workers and the cube's size, and what limits a cluster.
+"""How whole runs grow with layers, workers and the cube's size.
 
 Parts of `benchmarks.speed`. The wall times of `threads` and `cluster` need two idle cores.
 """
 
 import logging
-import time
 import warnings
-from collections import Counter
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -15,13 +13,11 @@ import gflux
 from benchmarks.measure import cost_of, measured
 from benchmarks.workloads import EXAMPLE_2
 from gflux.pipeline.execute.placement import Placement
-from gflux.pipeline.execute.watcher import Watcher, watching
 from gflux.pipeline.run import Run
 from gflux.pipeline.store.files import files_at
 
 MATERIAL = {"conductivity": 20, "diffusivity": 8.4495e-6, "initial_temperature": 1000}
 SIDE, LAYERS = 8, 12  # mm, of the column that is shared among workers
-PROJECTED_LAYERS = 2000
 _COLUMN = f"The {SIDE} mm column of {LAYERS} layers, all maps,"
 
 
@@ -42,28 +38,12 @@ def square_build(folder, side, layers, melt=True):
     )
 
 
-class StageTimes(Watcher):
-    """This process's CPU time in the stages that hand out tasks, and in the serial rest."""
-
-    def __init__(self):
-        self.seconds = Counter()
-
-    def stage(self, name, work):
-        began = time.process_time()
-        result = work()
-        self.seconds["tasks" if name.startswith("layer") else "serial"] += (
-            time.process_time() - began
-        )
-        return result
-
-
 def run(case, folder, placement):
-    stages, summaries = StageTimes(), []
-    with watching(stages), warnings.catch_warnings(action="ignore"):
+    summaries = []
+    with warnings.catch_warnings(action="ignore"):
         job = Run(case, files_at(Path(folder) / "out.zarr"), placement, True)
         cost = cost_of(lambda: summaries.append(job.execute()))
-    found = {"count": summaries[0].tasks, "size": summaries[0].size / 1e6}
-    return cost._asdict() | found | stages.seconds
+    return cost._asdict() | {"size": summaries[0].size / 1e6}
 
 
 @contextmanager
@@ -95,26 +75,11 @@ def column_on_threads(folder, count):
     return run(square_build(folder, SIDE, LAYERS), folder, Placement(count))
 
 
-def on_processes(folder, case, count):
-    """The scheduler runs in this process, so its CPU time counts with the client's."""
+def column_on_processes(folder, count):
     warm_up(folder)
     with worker_processes(count) as client:
         run(square_build(folder, 1, 8 * count), folder, Placement(client=client))
-        before = sum(client.run(time.process_time).values())
-        found = run(case, folder, Placement(client=client))
-        return found | {"workers": sum(client.run(time.process_time).values()) - before}
-
-
-def column_on_processes(folder, count):
-    return on_processes(folder, square_build(folder, SIDE, LAYERS), count)
-
-
-def idle_column_on_processes(folder, side, layers):
-    """The grid lies a metre away: the client has its usual work, and the workers little."""
-    far = [1.0, 1.0 + side * 1e-3]
-    grid = {"x": far, "y": far, "spacing": "50 um"}
-    case = replace(square_build(folder, side, layers, melt=False), grid=grid)
-    return on_processes(folder, case, 1)
+        return run(square_build(folder, SIDE, LAYERS), folder, Placement(client=client))
 
 
 def snake_cube(folder, steps):
@@ -148,22 +113,7 @@ def threads():
 
 
 def cluster():
-    one, two = one_and_two(column_on_processes)
-    compare(f"{_COLUMN} on worker processes (target: 1.7 times)", one, two)
-    print(f"CPU s for one layer, and {PROJECTED_LAYERS} layers projected from them")
-    project(SIDE, one["workers"] / LAYERS, 60)
-    project(5 * SIDE, 25 * one["workers"] / LAYERS, 12)  # the workers' cost goes with the area
-
-
-def project(side, work, count):
-    idle = measured(idle_column_on_processes, side, count)
-    handing, serial = idle["tasks"] / count, idle["serial"] / count
-    print(f"  {side} mm, {idle['count'] // count} tiles: workers {work:.1f}, ", end="")
-    print(f"client and scheduler {handing:.3f}, serial stages {serial:.3f}")
-    for size in (1, 100, 1000):
-        layer = serial + max(work / size, handing)
-        print(f"  {size:7} workers  {PROJECTED_LAYERS * layer / 60:7.1f} min", end="")
-        print(f"  {(serial + work) / layer:5.0f} times as fast as one")
+    compare(f"{_COLUMN} on worker processes (target: 1.7 times)", *one_and_two(column_on_processes))
 
 
 def cube():

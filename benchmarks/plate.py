@@ -12,6 +12,8 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack
+from multiprocessing import get_context
+from multiprocessing.managers import BaseManager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -80,6 +82,20 @@ def peak_memory():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
 
 
+class Counter(Relay):
+    """A relay in a process of its own, so that its work is not taken for the client's."""
+
+    def reading(self):
+        return self.port, self.passed
+
+
+class Counters(BaseManager):
+    pass
+
+
+Counters.register("Counter", Counter)
+
+
 def on_cluster(folder, layers, step, count):
     """After a run of small blocks, which loads the libraries and the kernels everywhere."""
     with ExitStack() as stack:
@@ -89,18 +105,18 @@ def on_cluster(folder, layers, step, count):
 
         scheduler = dask("scheduler", "--port", port := free_port())
         with Client(f"127.0.0.1:{port}", timeout=60) as client:
-            relay = Relay(port)
-            address = f"tcp://127.0.0.1:{relay.port}"
+            counter = stack.enter_context(Counters(ctx=get_context("spawn"))).Counter(port)
+            address = f"tcp://127.0.0.1:{counter.reading()[0]}"
             options = ("--nthreads", 1, "--no-nanny", "--memory-limit", 0)
             workers = [dask("worker", address, *options) for _ in range(count)]
             wait_for(lambda: len(client.nthreads()) == count)
         run(plate(folder, 4, step, side=1), folder, Placement(scheduler=address))
         scheduler_before = cpu_of([scheduler])
         workers_before = cpu_of(workers)
-        relay.passed = 0
+        bytes_before = counter.reading()[1]
         cost = run(plate(folder, layers, step), folder, Placement(scheduler=address))
         found = cpu_of([scheduler]) - scheduler_before, cpu_of(workers) - workers_before
-        traffic = relay.passed / 1e6
+        traffic = (counter.reading()[1] - bytes_before) / 1e6
         with Client(f"127.0.0.1:{port}") as client:
             memory = max(client.run(peak_memory).values())
         return Measures(cost["wall"], cost["cpu"], *found, traffic, cost["memory"], memory)
@@ -159,6 +175,8 @@ def main():
         show(layers, count, runs[layers, count])
     print(f"two workers are {runs[few, 1].wall / runs[few, 2].wall:.2f} times as fast as one")
     tall = runs[10 * few, 2]
+    further = (tall.client_cpu - runs[few, 2].client_cpu) / (9 * few)
+    print(f"beyond its start, the client takes {further:.3f} CPU s for each layer")
     with tempfile.TemporaryDirectory() as folder:
         chain = chain_seconds(folder)
     print(f"the chain takes {chain:.3f} CPU s for each layer")

@@ -6,22 +6,18 @@ This is the one orchestration. The current watcher calls each stage, directly or
 import hashlib
 import os
 import time
-import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
-
 from gflux.case.case import Case
-from gflux.errors import GfluxWarning, InputError, RunError
+from gflux.errors import InputError
 from gflux.pipeline import summary
-from gflux.pipeline.execute.courier import Courier
 from gflux.pipeline.execute.placement import Placement
 from gflux.pipeline.execute.watcher import current_watcher
-from gflux.pipeline.execute.workers import Job, Threads, Workers, solver_session
+from gflux.pipeline.execute.workers import Threads, Workers, solver_session
 from gflux.pipeline.layers.source import read_scan
 from gflux.pipeline.plan.needs import Needs, check_disk, check_fit, free_disk
 from gflux.pipeline.plan.physics import model_of
@@ -29,23 +25,14 @@ from gflux.pipeline.plan.plan import Plan
 from gflux.pipeline.plan.regime import warn_if_outside
 from gflux.pipeline.plan.series import Outputs
 from gflux.pipeline.store.claim import BOOKS, Claim
-from gflux.pipeline.store.events import join_events
 from gflux.pipeline.store.files import Files, Folder, Memory
-from gflux.pipeline.store.ledger import Ledger, read_progress
-from gflux.pipeline.store.origin import record_origin
+from gflux.pipeline.store.ledger import read_progress
 from gflux.pipeline.store.store import Store
-from gflux.pipeline.tasks.context import Context
-from gflux.pipeline.tasks.coordinates import write_coordinates
-from gflux.pipeline.tasks.feed import Feed
-from gflux.pipeline.tasks.tasks import Outcome
 from gflux.pipeline.tasks.trial import Stopwatch, estimate
-from gflux.pipeline.verdict.closing import save_census
 from gflux.pipeline.verdict.verdict import Verdict
+from gflux.pipeline.writer import Writer
 from gflux.scan.scan import Scan
 from gflux.version import RESUMABLE_SINCE, __version__
-
-_MOST_BATCHES = 20
-_TASKS_IN_BATCH = 100  # at least
 
 
 def default_store(case: Case) -> str:
@@ -63,11 +50,13 @@ class Run:
         overwrite: bool = False,
         scan: Scan | None = None,
     ) -> None:
-        self._case, self._store = case, Store(files)
+        self._case = case
+        self._store = Store(files)
         self._placement = replace(placement, queue=case.cluster, where=case.where("[cluster]"))
         self._overwrite = overwrite
         self._scan = scan
-        self._watcher, self._claim = current_watcher(), Claim(files)
+        self._watcher = current_watcher()
+        self._claim = Claim(files)
         self._began = time.monotonic()
         self._tasks_run = 0
 
@@ -90,7 +79,8 @@ class Run:
             local = Threads(self._placement.threads)
             with Stopwatch() as planning:
                 plan = self._plan(self._read_scan(None), local)
-            cost, needs = estimate(plan), Needs.of(plan)
+            cost = estimate(plan)
+            needs = Needs.of(plan)
             cost.serial += planning.seconds
         check_disk(plan, cost.disk, self._store.files, free_disk(self._store.files, needs))
         threads = local.count if self._placement.is_local else None
@@ -180,24 +170,11 @@ class Run:
                 return
             is_resumed = self._can_resume(plan)
             is_seen = self._placement.see_the_store and not isinstance(files, Memory)
-            courier = Courier(files, self._claim.key if is_seen else None)
-            if courier.claim:
-                workers.check_access(files, courier.claim)
-            context = Job.holding(Context.of(plan, courier))
-            ledger = Ledger(files, self._claim.token, plan.checksum(), plan.total)
+            writer = Writer(plan, self._store, self._claim, workers, is_seen)
             attributes = summary.opening_attributes(plan, self._case_json, self._fingerprint)
             until_begun.pop_all()
-            try:
-                coordinates = partial(write_coordinates, plan, courier, context, workers)
-                opening = partial(self._open, plan, ledger, attributes, is_resumed, coordinates)
-                self._watcher.stage("store", opening)
-                attributes |= self._compute(plan, ledger, courier, context, workers)
-                self._watcher.stage("finish", partial(self._finish, plan, ledger, attributes))
-            except BaseException as error:
-                with suppress(RunError):
-                    if self._claim.is_held() and not self._is_complete():
-                        self._store.fail(ledger, _cause(error))
-                raise
+            writer.write(attributes, is_resumed)
+            self._tasks_run = writer.tasks_run
 
     def _can_resume(self, plan: Plan) -> bool:
         if self._overwrite or not self._store.holds(self._fingerprint):
@@ -213,103 +190,9 @@ class Run:
             )
         return earlier == plan.checksum()
 
-    def _open(
-        self,
-        plan: Plan,
-        ledger: Ledger,
-        attributes: dict[str, Any],
-        resumed: bool,
-        coordinates: Callable[[], None],
-    ) -> None:
-        store = self._store
-        if resumed:
-            ledger.audit()
-            self._watcher.say(f"resuming: {ledger.done:,} of {ledger.total:,} tasks are done")
-        else:
-            store.clear()
-            record_origin(store.files, self._case.path)
-        store.declare(plan.arrays.values())
-        coordinates()
-        ledger.note()
-        store.publish(attributes, plan.arrays.values())
-        store.reserve_room()
-
-    def _compute(
-        self, plan: Plan, ledger: Ledger, courier: Courier, context: Job, workers: Workers
-    ) -> dict[str, float]:
-        """Do the tasks that the ledger lacks. Returns the attributes that a part adds."""
-
-        def finished(outcomes: list[Outcome]) -> None:
-            for outcome in outcomes:
-                courier.receive(outcome.content)
-                ledger.add(outcome.record)
-            self._tasks_run += len(outcomes)
-            self._watcher.progress(ledger.done, ledger.total)
-
-        feed: Feed | None = None
-
-        def start() -> Generator[None]:
-            nonlocal feed
-            feed = Feed(plan, courier, context, workers, ledger.is_done, finished)
-            yield from workers.pump(feed)
-
-        pump = start()
-
-        def compute(tasks: int) -> None:
-            """Until the first so many are done. Later ones are under way, so no worker waits."""
-            nonlocal pump
-            try:
-                for _ in pump:
-                    if tasks < ledger.total and ledger.is_done[:tasks].all():
-                        break
-            except BaseException:
-                pump = start()  # for a retry, which skips what the ledger has
-                raise
-            ledger.flush()
-            self._watcher.log(f"{ledger.done} of {ledger.total} tasks are done")
-
-        self._watcher.progress(ledger.done, ledger.total)
-        try:
-            for name, tasks in _batches(plan):
-                self._watcher.stage(name, partial(compute, tasks))
-        finally:
-            pump.close()
-        return feed.part.attributes() if feed and feed.part else {}
-
-    def _finish(self, plan: Plan, ledger: Ledger, attributes: dict[str, Any]) -> None:
-        if not self._claim.is_held():
-            raise RunError(f"{self._store.files}: was removed, or another run has taken it over")
-        ledger.audit()
-        if missing := ledger.total - ledger.done:
-            raise RunError(f"{self._store.files}: the files of {missing} tasks have gone missing")
-        arrays = list(plan.arrays.values())
-        if self._case.maps and self._case.maps.events:
-            arrays += join_events(self._store, ledger.totals.events, plan.sizes["layer"])
-        found = summary.closing_attributes(plan, ledger.totals)
-        if "sample" in plan.blocks:
-            census = save_census(self._store.files, ledger.each_record(), plan.blocks["sample"])
-            found |= summary.sample_attributes(plan, census)
-        self._store.complete(attributes | found, arrays, ledger)
-        _warn_of(plan, found)
-
-
-def _batches(plan: Plan) -> Iterator[tuple[str, int]]:
-    """The stages that the layers are shown in: each one's name, and the tasks up to its end."""
-    layers = plan.overview.scan.first_layer + np.array(sorted(plan.heated_layers))
-    count = max(1, min(_MOST_BATCHES, len(layers), plan.total // _TASKS_IN_BATCH))
-    for batch in np.array_split(layers, count):
-        name = f"layers {batch[0]} to {batch[-1]}" if len(batch) > 1 else f"layer {batch[0]}"
-        yield name, plan.tasks_up_to(int(batch[-1]) - plan.overview.scan.first_layer)
-
 
 def _is_resumable(attributes: dict[str, Any]) -> bool:
     return attributes["gflux_version"] in (RESUMABLE_SINCE, __version__)
-
-
-def _cause(error: BaseException) -> str:
-    if isinstance(error, InputError | RunError):
-        return str(error)
-    return f"{type(error).__name__}: {error}" if isinstance(error, Exception) else "interrupted"
 
 
 def _remove_if_empty(files: Files, existed: os.PathLike[str] | None) -> None:
@@ -320,16 +203,3 @@ def _remove_if_empty(files: Files, existed: os.PathLike[str] | None) -> None:
     with suppress(OSError):
         for folder in (files.root / BOOKS / "claims", files.root / BOOKS, *made[:-1]):
             folder.rmdir()
-
-
-def _warn_of(plan: Plan, found: dict[str, Any]) -> None:
-    notes = []
-    if plan.axes is not None and (deepest := found.get("deepest_melt", 0)) > -plan.axes.z[0] > 0:
-        notes.append(
-            f"the melt is up to {deepest * 1e6:.0f} µm deep, and the grid only "
-            f"{-plan.axes.z[0] * 1e6:g} µm; melt_depth is right, but the other maps end there"
-        )
-    if molten := found.get("points_still_molten"):
-        notes.append(f"{molten:,} grid points were still molten when their layer's time ended")
-    for note in notes:
-        warnings.warn(note, GfluxWarning, stacklevel=2)

@@ -23,7 +23,8 @@ _HOTTEST = ("temperature", "x", "y", "z", "layer", "time")
 
 
 def opening_attributes(plan: Plan, case_json: str, fingerprint: str) -> dict[str, Any]:
-    bounds, boiling = plan.model.error_bounds(), plan.case.material.boiling
+    bounds = plan.model.error_bounds()
+    boiling = plan.case.material.boiling
     return {
         "gflux_format": FORMAT,
         "gflux_version": __version__,
@@ -101,7 +102,8 @@ def figure_rows(verdict: Verdict) -> dict[str, str]:
 
 def describe_plan(plan: Plan, needs: Needs, cost: Cost, threads: int | None) -> str:
     """For a dry run. `threads` is None on a cluster."""
-    overview, sizes = plan.overview, plan.sizes
+    overview = plan.overview
+    sizes = plan.sizes
     rows = {
         "scan": f"{_counted(len(overview), 'layer')}, "
         f"{_counted(int(overview.lit_count.sum()), 'lit segment')}, {overview.end:.6g} s"

@@ -39,14 +39,17 @@ class _Jobs:
     """Keeps the jobs in the queue, so that a run may outlast their wall time."""
 
     def __init__(self, cluster: Any, settings: Cluster, where: str) -> None:
-        self._cluster, self._count, self._where = cluster, settings.jobs, where
+        self._cluster = cluster
+        self._count = settings.jobs
+        self._where = where
         self._is_slurm = settings.kind == "slurm"
         self._asked = time.monotonic()
         self._last_seen: dict[str, float] = {}
         self._is_submitted = False
 
     def tend(self) -> None:
-        now, workers = time.monotonic(), self._cluster.observed
+        now = time.monotonic()
+        workers = self._cluster.observed
         for name, job in self._cluster.worker_spec.items():
             if any(f"{name}{suffix}" in workers for suffix in job.get("group", [""])):
                 self._last_seen[name] = now
@@ -121,7 +124,8 @@ def _options(settings: Cluster, config_name: str) -> dict[str, Any]:
     def site(name: str) -> Any:
         return dask.config.get(f"jobqueue.{options.get('config_name', config_name)}.{name}", None)
 
-    scheduler, own = dict(site("scheduler-options") or {}), options.get("scheduler_options", {})
+    scheduler = dict(site("scheduler-options") or {})
+    own = options.get("scheduler_options", {})
     if _PLACES & set(own):  # the scheduler takes only one of them
         scheduler = {name: value for name, value in scheduler.items() if name not in _PLACES}
     scheduler = {"dashboard_address": f"{_LOOPBACK}:0"} | scheduler | own

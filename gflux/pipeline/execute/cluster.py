@@ -77,12 +77,14 @@ class Cluster(Workers):
     """A client's workers. `tend` is called now and then, to replace lost ones."""
 
     seconds_per_job = 3e-3
-    usual_job = 4.0
+    usual_job = 12.0
 
     def __init__(
-        self, client: Client, watcher: Watcher, tend: Callable[[], None] = lambda: None
+        self, client: Client, watcher: Watcher, tend: Callable[[], None] | None = None
     ) -> None:
-        self._client, self._watcher, self._tend = client, watcher, tend
+        self._client = client
+        self._watcher = watcher
+        self._tend = tend or (lambda: None)
         self._shared: WeakKeyDictionary[Job, Future] = WeakKeyDictionary()
         self._began = time.monotonic()
         self._next_count = 0.0
@@ -111,7 +113,8 @@ class Cluster(Workers):
             self._watcher.say(f"the workers are {COMPILING}")
 
     def _count_workers(self) -> None:
-        waiting_since, has_told = time.monotonic(), False
+        waiting_since = time.monotonic()
+        has_told = False
         self._tend()
         while not (threads := sum(self._client.nthreads().values())):
             if not has_told and time.monotonic() > waiting_since + 5:

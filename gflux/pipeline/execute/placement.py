@@ -61,7 +61,8 @@ class Placement:
         from gflux.pipeline.execute import batch_queue, cluster
 
         with ExitStack() as stack:
-            client, tend = self.client, lambda: None
+            client = self.client
+            tend = None
             if client is None and self.scheduler is not None:
                 client = stack.enter_context(cluster.connect(self.scheduler))
             elif client is None and self.queue is not None:

@@ -34,7 +34,8 @@ class Axes:
 
 
 def choose_axes(case: Case, outputs: Outputs, model: Model, background: Background) -> Axes:
-    grid, overview = case.grid, outputs.overview
+    grid = case.grid
+    overview = outputs.overview
     dx, dy, dz = grid.spacing or (_round_down(overview.sigma[0] / 2),) * 3
     width = depth = 0.0
     if "pool_time" in outputs.series and None in (grid.x, grid.y, grid.z):

@@ -28,7 +28,8 @@ def largest_pool(
     """Width and depth (m) of the largest pool in the layers that should melt the most."""
     liquidus = case.material.liquidus
     assert liquidus is not None
-    overview, layers = outputs.overview, np.array(outputs.map_layers)
+    overview = outputs.overview
+    layers = np.array(outputs.map_layers)
 
     def measure(index: int) -> Floats:
         segments = overview.absorbed(index)
@@ -96,7 +97,8 @@ def likely_past(overview: Overview, index: int, model: Model) -> Past:
     """As if the layers below were all like the one just below."""
     past = Past()
     if index:
-        period, thickness = float(overview.period[index - 1]), overview.thickness(index - 1)
+        period = float(overview.period[index - 1])
+        thickness = overview.thickness(index - 1)
         summary = summarise(overview.absorbed(index - 1), period, model)
         for _ in range(min(index, _LAYERS_BELOW)):
             past = past.then(summary, period, thickness, model)

@@ -66,7 +66,8 @@ class Needs:
 def _scanned_share(plan: Plan) -> float:
     if plan.axes is None:
         return 1.0
-    overview, layers = plan.overview, plan.outputs.listed_layers
+    overview = plan.overview
+    layers = plan.outputs.listed_layers
     width = 4 * overview.sigma[1]
     scanned = width * (overview.lit_length + width * overview.lit_count)[layers].mean()
     area = (plan.axes.x[-1] - plan.axes.x[0]) * (plan.axes.y[-1] - plan.axes.y[0])

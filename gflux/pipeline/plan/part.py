@@ -63,7 +63,9 @@ class PartPlan:
 
     def __init__(self, case: Case, overview: Overview, count: int, depth: float = 0.0) -> None:
         assert case.part is not None
-        self._case, self._overview, self.count = case, overview, count
+        self._case = case
+        self._overview = overview
+        self.count = count
         self.model = replace(case.part.setting(case.material), beam=overview.survey.shape)
         self.temperature = case.material.initial_temperature
         self._bare = Shape(exact=max(depth, Shape.exact))
@@ -80,7 +82,8 @@ class PartPlan:
 
     def _track_rule(self) -> TrackWidths:
         assert self._case.part is not None
-        liquidus, width = self._case.material.liquidus, self._case.part.track_width
+        liquidus = self._case.material.liquidus
+        width = self._case.part.track_width
         if liquidus is None and width is None and not self._source.is_mesh:
             raise InputError(
                 f"{self._case.where('[part] track_width')}: is needed, or else [material] "

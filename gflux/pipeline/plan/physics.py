@@ -21,7 +21,8 @@ SLACK = 1e-12  # m: a point this near a wall is on it
 
 
 def medium_of(case: Case) -> Medium:
-    walls, unbounded = case.build.walls, (-math.inf, math.inf)
+    walls = case.build.walls
+    unbounded = (-math.inf, math.inf)
     bottom = -math.inf if walls.bottom is None else walls.bottom
     return Medium(
         case.material.conductivity,
@@ -59,7 +60,8 @@ def model_of(case: Case, overview: Overview, workers: Workers) -> Model:
     """The solver's model, with the case's own tables, shipped ones or ones built by `workers`."""
     check_inside(case, "the scan", "x", *overview.box[:2])
     check_inside(case, "the scan", "y", *overview.box[2:])
-    medium, tolerance = medium_of(case), case.solver.tolerance
+    medium = medium_of(case)
+    tolerance = case.solver.tolerance
     needed = table_tolerance(medium, overview.survey, tolerance)
     if case.solver.tables is None:
         tables = tables_for(needed, build=partial(_build_tables, workers))

@@ -43,8 +43,11 @@ class Plan:
     """
 
     def __init__(self, case: Case, outputs: Outputs, model: Model) -> None:
-        self.case, self.outputs, self.model = case, outputs, model
-        self.overview, self.series = outputs.overview, outputs.series
+        self.case = case
+        self.outputs = outputs
+        self.model = model
+        self.overview = outputs.overview
+        self.series = outputs.series
         bulk = case.read_bulk_temperature()
         self.background = Background(*bulk)
         self.dtype = np.dtype(model.frame_dtype(float(bulk[1].max()))).name

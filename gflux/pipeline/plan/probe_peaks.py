@@ -52,11 +52,9 @@ def _rises(
 def history_end(case: Case, overview: Overview) -> float:
     """The scan's end (s), or else when the last probe to peak has lost half of its rise."""
     assert case.probes is not None
-    step, start, segments = (
-        case.probes.step,
-        overview.start[-1],
-        overview.absorbed(len(overview) - 1),
-    )
+    step = case.probes.step
+    start = overview.start[-1]
+    segments = overview.absorbed(len(overview) - 1)
     if not len(lit := segments.lit()):
         return overview.end
     last = max((len(Steps(0.0, step, overview.end)) - 1) * step - start, 0.0)

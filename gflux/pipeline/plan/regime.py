@@ -22,7 +22,8 @@ _LAYERS = 4  # spread over the build, beside the most intense one
 _NOTABLE = 0.01  # of the beam's time
 
 # In depth_sigma / (2 sigma): where a cavity starts to matter, and 1.5 times the deepest measured.
-_SHALLOW, _DEEPEST = 0.3, 8.0
+_SHALLOW = 0.3
+_DEEPEST = 8.0
 
 
 def warn_if_outside(case: Case, overview: Overview, workers: Workers) -> None:
@@ -60,11 +61,13 @@ def _doubt(case: Case, overview: Overview, workers: Workers) -> str:
 
 def _likely_absorption(case: Case) -> Absorption:
     """The case's, had it a keyhole."""
-    material, own = case.material.for_keyhole(True), case.absorption()
+    material = case.material.for_keyhole(True)
+    own = case.absorption()
     constants = TYPICAL
     if material.name is not None:
         fit = PRESETS[material.name].keyhole
-        constants, factor = fit.constants, case.scan.stated("spot_factor") or fit.spot_factor
+        constants = fit.constants
+        factor = case.scan.stated("spot_factor") or fit.spot_factor
         own = replace(own, spot_factor=factor)
     return replace(own, law=law_for(constants, material, material.initial_temperature))
 

@@ -67,7 +67,8 @@ class Source:
         for number, thickness in _pieces(_heights(whole)):
             waiting.append((number, thickness))
             if 0 <= number - below < len(slabs):
-                slabs[number - below], waiting = waiting, []
+                slabs[number - below] = waiting
+                waiting = []
         return cls(whole, slabs)
 
     @property
@@ -89,7 +90,8 @@ class Source:
 
 def _of_scan_file(case: Case, overview: Overview) -> Source:
     heights = _heights(scan := case.read_shape())
-    bottom, (lowest, highest) = heights[0] - _pieces(heights)[0][1], overview.z[[0, -1]]
+    bottom = heights[0] - _pieces(heights)[0][1]
+    lowest, highest = overview.z[[0, -1]]
     if lowest < bottom + _SAME_HEIGHT or highest > heights[-1] + _USUAL_LAYER:
         raise InputError(
             f"{case.where('[part] shape')}: reaches from z = {bottom * 1e3:g} to "
@@ -113,7 +115,8 @@ def _of_mesh_file(case: Case, overview: Overview) -> Source | None:
         return None
     if bottom > first / 2 and not probe[0].is_empty:
         lower = np.linspace(0, bottom, round(bottom / first) + 1)
-        heights, bottom = np.append(lower[1:], heights), 0.0
+        heights = np.append(lower[1:], heights)
+        bottom = 0.0
     middles = heights - np.diff(heights, prepend=bottom) / 2 - bottom
     slabs = _by_height(heights, overview, np.diff(heights, prepend=bottom))
     return Source(Sections(probe.meshes, middles), slabs)

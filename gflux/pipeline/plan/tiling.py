@@ -74,7 +74,8 @@ def cube_chunks(frames: Series, shape: Shape, layers: int) -> tuple[int, int, in
 
 def cube_tiling(shape: Shape, chunks: tuple[int, ...]) -> Tiling:
     """Tiles of several chunks, as the solver's cost for each frame is shared within a tile."""
-    room, tile = _CUBE_CHUNKS_IN_TASK, list(chunks[1:])
+    room = _CUBE_CHUNKS_IN_TASK
+    tile = list(chunks[1:])
     for axis in (0, 2, 1):
         share: float = room
         if axis == 2:  # leave room for a roughly square tile

@@ -32,7 +32,8 @@ class LayerClock:
 
         The surface temperature goes as √t from there: the last bit is worth a millikelvin.
         """
-        local, edges = np.maximum(times - self._start, 0.0), self._edges
+        local = np.maximum(times - self._start, 0.0)
+        edges = self._edges
         above = np.minimum(np.searchsorted(edges, local), len(edges) - 1)
         below = np.maximum(above - 1, 0)
         nearest = edges[np.where(edges[above] - local < local - edges[below], above, below)]

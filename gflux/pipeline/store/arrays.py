@@ -32,9 +32,11 @@ class Digits(NamedTuple):
 
     def round(self, values: NDArray[Any]) -> None:
         """In place. The error is at most half a step, so 2^−(bits + 1) of the excess."""
-        real, whole = values.dtype.type, f"u{values.itemsize}"
+        real = values.dtype.type
+        whole = f"u{values.itemsize}"
         if not self.base and not self.least:  # NaN and infinity survive this too
-            dropped, binary = 1 << np.finfo(real).nmant - self.bits, values.view(whole)
+            dropped = 1 << np.finfo(real).nmant - self.bits
+            binary = values.view(whole)
             binary += dropped // 2
             binary &= ~np.array(dropped - 1, whole)
             return
@@ -176,7 +178,8 @@ class Appender:
     """Writes a one-dimensional array from pieces of any length, in order."""
 
     def __init__(self, files: Files, array: Array) -> None:
-        self._files, self._array = files, array
+        self._files = files
+        self._array = array
         self._held = np.empty(0, array.dtype)
         self._written = 0
 

@@ -48,7 +48,8 @@ class Totals:
 
     def add(self, record: Record) -> None:
         if record.hottest and (rank := (record.hottest[0], -record.task)) > self._rank:
-            self.hottest, self._rank = record.hottest, rank
+            self.hottest = record.hottest
+            self._rank = rank
         self.deepest = max(self.deepest, record.deepest)
         for name, count in record.sums.items():
             self.sums[name] = self.sums.get(name, 0) + count
@@ -67,7 +68,9 @@ class Ledger:
     """Kept by the run that holds the store's claim, in pages that are written once."""
 
     def __init__(self, files: Files, token: str, plan: str, total: int) -> None:
-        self._files, self._token, self._plan = files, token, plan
+        self._files = files
+        self._token = token
+        self._plan = plan
         self.total = total
         self.done = 0
         self.is_done = np.zeros(total, bool)
@@ -107,7 +110,8 @@ class Ledger:
     def audit(self) -> None:
         """Count as done only the recorded tasks whose files are all there, at their sizes."""
         present = np.sort(np.fromiter(map(hash, self._swept_sizes()), np.int64))
-        self.done, self.totals = 0, Totals()
+        self.done = 0
+        self.totals = Totals()
         self.is_done[:] = False
         for record in self._records():
             wanted = np.fromiter(map(hash, record.sizes.items()), np.int64)

@@ -25,7 +25,8 @@ class Status:
 def read_status(location: str | os.PathLike[str]) -> Status:
     store = Store(files_at(location))
     runner = holder(store.files)  # first: a run that ends meanwhile must not look cut off
-    status, progress = store.attributes().get("status"), read_progress(store.files)
+    status = store.attributes().get("status")
+    progress = read_progress(store.files)
     runner = runner or holder(store.files)
     has_books = BOOKS in store.files.names()  # a copy that xarray wrote has none
     if status is None and not has_books:
@@ -34,11 +35,13 @@ def read_status(location: str | os.PathLike[str]) -> Status:
     if runner is not None and status != "complete":
         status = "running"
     elif status == "running":
-        status, error = "failed", "the run was cut off: its process is gone"
+        status = "failed"
+        error = "the run was cut off: its process is gone"
     elif status in ("failed", None):  # None: it failed before it could write the root
         status = "failed"
         error = progress.get("error") or "the store took no record of the cause"
     elif has_books and not store.is_complete():
-        status, error = "failed", "files have gone missing since the run ended"
+        status = "failed"
+        error = "files have gone missing since the run ended"
     counts = progress.get("done", 0), progress.get("total", 0)
     return Status(str(store.files), str(status), *counts, error, runner)

@@ -91,7 +91,8 @@ class Store:
         for name in VARIABLES.keys() & set(self.files.names()):
             for key, size in self.files.sizes(name):
                 if not key.endswith(UNFINISHED):
-                    count, total = count + 1, total + size
+                    count = count + 1
+                    total = total + size
         return count, total
 
     def clear(self) -> None:

@@ -42,7 +42,8 @@ class Outcome:
     def near(self, heat: Heat, x: Floats, y: Floats, first: float, last: float) -> Heat:
         """The heat that matters among these points, with a count of what was left out."""
         near = heat.near((x.min(), x.max(), y.min(), y.max()), first, last)
-        whole, kept = heat.counts(), near.counts()
+        whole = heat.counts()
+        kept = near.counts()
         self.count(
             reductions=1,
             segments_kept=kept["segments"],
@@ -127,7 +128,8 @@ class MapTask(Task):
 def _equiaxed(context: Context, grains: Nucleation, maps: Mapping[str, Floats]) -> Floats:
     """From the gradient and the velocity as they are stored."""
     names = "thermal_gradient", "solidification_velocity"
-    froze, fraction = ~np.isnan(maps[names[0]]), np.full(maps[names[0]].shape, np.nan)
+    froze = ~np.isnan(maps[names[0]])
+    fraction = np.full(maps[names[0]].shape, np.nan)
     stored = (context.arrays[name].held(maps[name][froze]).astype(float) for name in names)
     fraction[froze] = grains.equiaxed_fraction(*stored)
     return fraction
@@ -156,7 +158,8 @@ class CubeTask(SeriesTask):
 
     def compute(self, context: Context, layers: Layers, outcome: Outcome) -> None:
         x, y, z = context.coordinates(self.tile)
-        array, blocks = context.arrays["temperature"], []
+        array = context.arrays["temperature"]
+        blocks = []
         for layer, times, samples in self.parts(layers):
             heat = outcome.near(layer.heat, x, y, samples[0], samples[-1])
             blocks.append(block := frames(heat, samples, x, y, z, np.dtype(array.dtype)))

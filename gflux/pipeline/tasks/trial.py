@@ -60,7 +60,8 @@ class Stopwatch(event.Listener):
     """The CPU `seconds` of a `with` block, less those that numba spends compiling or loading."""
 
     def __enter__(self) -> "Stopwatch":
-        self.seconds, self._depth = -time.process_time(), 0
+        self.seconds = -time.process_time()
+        self._depth = 0
         event.register(_COMPILER, self)
         return self
 
@@ -85,7 +86,8 @@ def _timed(work: Callable[[], T]) -> tuple[T, float]:
 
 def _spread_over(weights: Floats) -> Iterator[int]:
     """Numbers that are spread evenly over the weights, for as long as there is time."""
-    totals, spent = np.cumsum(weights), 0.0
+    totals = np.cumsum(weights)
+    spent = 0.0
     for number in dict.fromkeys(np.searchsorted(totals, np.multiply(_SHARES, totals[-1])).tolist()):
         with Stopwatch() as watch:
             yield number

@@ -84,9 +84,12 @@ class Mosaic:
         y: slice | None = None,
     ) -> None:
         self._axes = results.axes
-        self.x, self.y = x or results.window("x", None), y or results.window("y", None)
-        self.dx, self.dy = results.spacing("x"), results.spacing("y")
-        nx, ny = self.x.stop - self.x.start, self.y.stop - self.y.start
+        self.x = x or results.window("x", None)
+        self.y = y or results.window("y", None)
+        self.dx = results.spacing("x")
+        self.dy = results.spacing("y")
+        nx = self.x.stop - self.x.start
+        ny = self.y.stop - self.y.start
         self.bounds = (*self._ends("x", self.x, self.dx), *self._ends("y", self.y, self.dy))
         drawn = shape_of(self.bounds)
         columns = min(most[0], most[1] / drawn)

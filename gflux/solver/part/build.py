@@ -84,17 +84,6 @@ class BuildCells:
     def copy(self) -> "BuildCells":
         return copy.copy(self)
 
-    def arrays(self) -> tuple[Floats, Singles, Singles]:
-        """All that `restore` needs, just after a layer was spread."""
-        return self.grid.depths, self._cover, self._heat
-
-    def restore(self, depths: Floats, cover: Singles, heat: Singles) -> None:
-        self.grid = replace(self.grid, depths=depths)
-        self._cover = cover
-        self._heat = heat
-        self._network = None
-        self._age = 0.0
-
     def start(self) -> StartField:
         """The heat as it is now, for a layer that has just been spread."""
         quanta = np.rint(self._heat.clip(-6e7, 6e7) / _QUANTUM).astype(np.int32)

@@ -44,11 +44,6 @@ class GrowingPart:
         other.build = self.build.copy()
         return other
 
-    def interlayer(self) -> tuple[float, float]:
-        """The mean and the highest temperature (K) of the solid's top."""
-        mean, highest = self.build.interlayer()
-        return self._temperature + mean, self._temperature + highest
-
     def spread(self, section: Section, thickness: float) -> None:
         """Add a cold layer that is `thickness` m thick."""
         self.shape = self.shape.topped(section, thickness)

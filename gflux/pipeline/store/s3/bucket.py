@@ -65,7 +65,8 @@ class Bucket:
         settings = self._settings()
         client = _s3_client(self, settings, retries=0)
         server = _server(dict(settings).get("endpoint", "Amazon S3"))
-        began, pause = time.monotonic(), 0.1
+        began = time.monotonic()
+        pause = 0.1
         while True:
             try:
                 answer = request(client)
@@ -75,7 +76,8 @@ class Bucket:
                     raise self._explained(action, key, fault, server.name) from error
                 pause = min(2 * pause, _LONGEST_PAUSE)
             else:
-                server.has_answered, server.down_since = True, None
+                server.has_answered = True
+                server.down_since = None
                 return answer
 
     def _explained(self, action: str, key: str, fault: "_Fault", server: str) -> Exception:
@@ -193,10 +195,12 @@ class _Server:
         """Note a failure of a request that was first tried at `began`."""
         if not (fault.is_overload or fault.is_silence):
             return False
-        now, since = time.monotonic(), self.down_since
+        now = time.monotonic()
+        since = self.down_since
         if since is None or began > self.last_failed + _OUTAGE_ENDS_AFTER:
             since = now
-        self.down_since, self.last_failed = since, now
+        self.down_since = since
+        self.last_failed = now
         self.has_answered |= fault.is_overload
         return now - min(began, since) < (PATIENCE if self.has_answered else _FIRST_PATIENCE)
 

@@ -41,7 +41,8 @@ _SERVICES = (
     ("AWS_METADATA_ENDPOINT",),
 )
 _SIGN_INS = {"role_arn", "sso_session", "sso_start_url", "credential_process", "login_session"}
-_YES, _NO = ("1", "true", "on", "yes", "y"), ("0", "false", "off", "no", "n")
+_YES = ("1", "true", "on", "yes", "y")
+_NO = ("0", "false", "off", "no", "n")
 
 
 def s3_settings() -> dict[str, str]:
