@@ -78,10 +78,6 @@ def cpu_of(processes):
     return sum(sum(psutil.Process(process.pid).cpu_times()[:2]) for process in processes)
 
 
-def peak_memory():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
-
-
 class Counter(Relay):
     """A relay in a process of its own, so that its work is not taken for the client's."""
 
@@ -118,7 +114,8 @@ def on_cluster(folder, layers, step, count):
         found = cpu_of([scheduler]) - scheduler_before, cpu_of(workers) - workers_before
         traffic = (counter.reading()[1] - bytes_before) / 1e6
         with Client(f"127.0.0.1:{port}") as client:
-            memory = max(client.run(peak_memory).values())
+            usages = client.run(resource.getrusage, resource.RUSAGE_SELF).values()
+        memory = max(usage.ru_maxrss for usage in usages) * 1024 / 1e6
         return Measures(cost["wall"], cost["cpu"], *found, traffic, cost["memory"], memory)
 
 
