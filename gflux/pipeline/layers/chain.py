@@ -106,9 +106,12 @@ class Chain:
         course = self._course
         steps = {index: course.step(index) for index in self._stints[number]}
         deposits = [self._deposit_job(index - 1, step) for index, step in steps.items()]
-        start = Job.holding({"state": course.first, "interlayer": []})
         if number:
             start = self._checkpoint.loading(f"state-{number - 1}")
+        else:
+            # A bare plate is many cells and all alike, so as an archive it is small to send.
+            bare = Archive.content_of({"state": course.first, "interlayer": []})
+            start = Job.holding(Archive(bare))
         wanted = {index for index in steps if index in self._wanted}
         work = partial(_step_through, number, steps, wanted, self._checkpoint)
         return Job(work, [self._model, start, *deposits], is_urgent=True)
