@@ -32,7 +32,7 @@ from gflux.pipeline.execute.workers import Threads
 from gflux.pipeline.layers.chain import Chain
 from gflux.pipeline.layers.checkpoint import Checkpoint
 from gflux.pipeline.plan.overview import Overview
-from gflux.pipeline.plan.part import PartPlan
+from gflux.pipeline.plan.part.plan import PartPlan
 from gflux.pipeline.plan.physics import course_of, model_of
 from gflux.pipeline.store.files import Memory
 

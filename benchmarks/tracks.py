@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import gflux
-from gflux.tuning.layout import aligned
+from gflux.text.layout import aligned
 from gflux.tuning.tracks.measured import SIZES, read_tracks
 from gflux.tuning.tracks.model import TrackModel
 from gflux.view.plots import drawing

@@ -41,7 +41,7 @@ def test_its_commands_cure_the_bracket(tmp_path):
     assert (ds.sample_x[ds.melts_through == 1] > 1.9e-3).all()
     molten = xr.open_zarr(folder / "close.zarr").time_above_liquidus.isel(layer=0, z=-1).load()
     assert molten.max() > 3 * molten.isel(x=0).max()
-    spread = re.search(r"standard deviation, um +([\d.]+) +([\d.]+)", done.stdout)
+    spread = re.search(r"spread of depth within tracks, um \* +([\d.]+) +([\d.]+)", done.stdout)
     assert float(spread[2]) < 0.5 * float(spread[1])
     cured = gflux.read_scan(folder / "cured.cli", sigma="20 um", recoat_time=2)
     assert cured.layers[-2].period > cured.layers[0].period + 0.2

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,11 @@ import numpy as np
 from gflux.case import files
 from gflux.case.alloys.presets import PRESETS, Constants, KeyholeFit
 from gflux.case.beams.keyhole import law_for
+from gflux.case.bed.part import Part
 from gflux.case.keys import CaseTable, added_key, key, word
 from gflux.case.material import Material
 from gflux.case.outputs import Along, Cube, Grid, Maps, Probes
-from gflux.case.part import Part
-from gflux.case.scan_settings import ScanSettings
+from gflux.case.scanning.settings import ScanSettings
 from gflux.case.settings import Build, Cluster, Optimize, Solver
 from gflux.errors import InputError, warn
 from gflux.scan.beam_shapes import shape_from
@@ -141,10 +142,18 @@ class Case(CaseTable):
         return replace(scan, **self._absorption_keys(), _law=law)
 
     def read_shape(self) -> Scan:
-        """All layers of the file that `[part] shape` names, read as the scan file is."""
+        """All layers of what `[part] shape` names: a case, or a file that is read like the scan."""
         assert self.part is not None and self.part.shape is not None
-        settings = replace(self.scan, file=self.part.shape, format=None, layers=None)
-        return replace(self, scan=replace(settings, recoat_time=0.0, layer_time=None)).read_scan()
+        own = self._shape_job() or replace(self.scan, file=self.part.shape, format=None, parts=None)
+        settings = replace(own, layers=None, recoat_time=0.0, layer_time=None)
+        return replace(self, scan=settings).read_scan()
+
+    def _shape_job(self) -> ScanSettings | None:
+        """The [scan] of the case file that `[part] shape` names, if it names one."""
+        from gflux.case.load import is_case_file, load_case
+
+        shape = self.part and self.part.shape
+        return load_case(shape).scan if shape and is_case_file(shape) else None
 
     def _absorption_keys(self) -> dict[str, Any]:
         return {
@@ -160,10 +169,7 @@ class Case(CaseTable):
         if isinstance(source, Scan):
             is_overruled = self.scan.depth_sigma is not None
             return replace(source, layers=WithoutDepths(source.layers)) if is_overruled else source
-        if source is None:
-            raise InputError(f"{self.where('[scan] file')}: is missing; name the scan file")
-        for path in self.scan.paths():
-            files.require(path, self.where("[scan] file"))
+        self.scan.require_files(self.where(self.scan.files_key))
         from gflux.scan.read import read_scan
 
         keywords = self.scan.keywords()
@@ -177,7 +183,7 @@ class Case(CaseTable):
         It is linear between them and constant beyond, as `numpy.interp` has it. Without
         `[build] bulk_temperature` there is one row, the initial temperature.
         """
-        from gflux.case.bulk import read_bulk
+        from gflux.case.bed.bulk import read_bulk
 
         path = self.build.bulk_temperature
         if path is None:
@@ -217,9 +223,10 @@ class Case(CaseTable):
         wanted = [key for key in self.recorded_keys() if key not in ("scan", "cluster", "optimize")]
         resolved = {name: _plain(getattr(self, name)) for name in wanted}
         resolved["scan"] = self.scan.keywords() | self._absorption_keys()
-        resolved["scan"]["file"] = [
-            files.describe(path, self.where("[scan] file")) for path in self.scan.paths()
-        ] or [files.describe_scan(self.read_scan())]
+        described = self._described_files(self.scan)
+        resolved["scan"]["file"] = described or [files.describe_scan(self.read_scan())]
+        for part in resolved["scan"].get("parts", ()):
+            part |= {name: path.name for name, path in part.items() if isinstance(path, Path)}
         if self.keyhole:
             resolved["material"]["boiling"] = self.material.boiling
         else:
@@ -239,7 +246,13 @@ class Case(CaseTable):
             if self.part.shape is not None:
                 where = self.where("[part] shape")
                 resolved["part"]["shape"] = files.describe(self.part.shape, where)
+                if job := self._shape_job():
+                    resolved["part"]["shape_files"] = self._described_files(job)
         return resolved
+
+    def _described_files(self, scan: ScanSettings) -> list[dict[str, str]]:
+        described = cache(partial(files.describe, where=self.where(scan.files_key)))
+        return [dict(described(path)) for path in scan.paths()]
 
 
 def _plain(value: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gflux.errors import InputError
 from gflux.scan.scan import Scan
+from gflux.solver.roles import HEATING
 
 
 def _exists(path: Path) -> bool:
@@ -68,6 +69,7 @@ def describe_scan(scan: Scan) -> dict[str, str]:
     for layer in scan:
         head = [layer.z, layer.period, len(layer.segments)]
         depths = [] if layer.segments.depth_sigma is None else [layer.segments.depths(-1.0)]
-        for column in (head, *layer.segments.columns(), *depths):
+        heating = np.flatnonzero(layer.segments.labels("role") == HEATING)
+        for column in (head, *layer.segments.columns(), *depths, heating):
             digest.update(np.asarray(column, dtype="<f8").tobytes())
     return {"sha256": digest.hexdigest()}

@@ -1,15 +1,16 @@
 """Reads a case file."""
 
 import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from gflux.case import files, keys
+from gflux.case.bed.part import Part
 from gflux.case.case import Case
 from gflux.case.material import Material
 from gflux.case.outputs import Along, Cube, Grid, Maps, Probes
-from gflux.case.part import Part
-from gflux.case.scan_settings import ScanSettings
+from gflux.case.scanning.settings import ScanSettings
 from gflux.case.settings import Build, Cluster, Optimize, Solver
 from gflux.case.toml_text import parse_toml
 from gflux.errors import InputError, naming, suggestion
@@ -34,7 +35,7 @@ _KEYS = {
         Optimize,
     )
 }
-FILE_KEYS = (
+_FILE_KEYS = (
     ("scan", "file"),
     ("build", "bulk_temperature"),
     ("part", "shape"),
@@ -58,6 +59,11 @@ def load_case(path: str | os.PathLike[str]) -> Case:
         tables = _tables(parse_toml(text))
         _locate_files(tables, path.absolute().parent)
         return Case(**tables, name=path.stem.strip() or "case", path=path)
+
+
+def is_case_file(path: str | os.PathLike[str]) -> bool:
+    """By its name, where a scan file could stand too."""
+    return os.fspath(path).lower().endswith(".toml")
 
 
 def as_case(case: Case | str | os.PathLike[str]) -> Case:
@@ -88,13 +94,30 @@ def _home(name: str) -> str:
     return f"it belongs in {' or '.join(homes)}" if homes else ""
 
 
+def file_keys(document: Mapping[str, Any]) -> Iterator[tuple[Any, str]]:
+    """Each table that names a file, with that key as it is spelled there."""
+
+    def keys_of(table: Any, *names: str) -> list[str]:
+        return (
+            [key for key in table if keys.spelled(key) in names] if hasattr(table, "keys") else []
+        )
+
+    for title, name in _FILE_KEYS:
+        for table in map(document.get, keys_of(document, title)):
+            yield from ((table, key) for key in keys_of(table, name))
+    for scan in (document[title] for title in keys_of(document, "scan")):
+        for parts in (scan[key] for key in keys_of(scan, "parts")):
+            for part in parts if isinstance(parts, list) else ():
+                yield from ((part, key) for key in keys_of(part, "file", "supports"))
+
+
 def _locate_files(tables: dict[str, Any], folder: Path) -> None:
     def locate(name: Any) -> Any:
         named = isinstance(name, str) and name.strip()
         return files.locate(name, folder) if named else name
 
-    for table, entry in FILE_KEYS:
-        if (value := tables.get(table, {}).get(entry)) is not None:
-            tables[table][entry] = (
-                [*map(locate, value)] if isinstance(value, list) else locate(value)
-            )
+    if isinstance(parts := tables.get("scan", {}).get("parts"), list):
+        parts[:] = [{"file": part} if isinstance(part, str) else part for part in parts]
+    for table, key in file_keys(tables):
+        value = table[key]
+        table[key] = [*map(locate, value)] if isinstance(value, list) else locate(value)

@@ -5,7 +5,7 @@ from typing import Any
 
 from gflux.case import keys
 from gflux.case.keys import CaseTable, added_key, flag, interval, key, quantity, whole
-from gflux.case.scan_settings import layer_range
+from gflux.case.scanning.settings import layer_range
 from gflux.errors import InputError
 
 _SHORTEST_SAMPLE_STEP = 1e-6  # m

@@ -8,6 +8,8 @@ from gflux.case import keys
 from gflux.case.keys import CaseTable, added_key, interval, key, quantity, whole
 from gflux.case.outputs import position
 from gflux.errors import InputError, suggestion
+from gflux.scan.names import role_named
+from gflux.solver.roles import HEATING, ROLES
 
 TOLERANCES = (1e-8, 10.0)
 CLUSTER_KINDS = ("slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor", "local")
@@ -93,6 +95,19 @@ class Cluster(CaseTable):
             raise InputError(f"[cluster]: give kind, one of {', '.join(CLUSTER_KINDS)}")
 
 
+def _roles(value: Any, where: str) -> tuple[str, ...]:
+    listed = keys.items(value, where, "a list of roles") if keys.is_list(value) else [value]
+    found = []
+    for word in (keys.word(entry, where) for entry in listed):
+        role = role_named(word)
+        if role is None:
+            raise InputError(f"{where}: unknown role {keys.shown(word)}; {suggestion(word, ROLES)}")
+        if role == HEATING:
+            raise InputError(f"{where}: a heating pass is not meant to melt, so it is never tuned")
+        found.append(ROLES[role])
+    return tuple(found)
+
+
 @dataclass(frozen=True)
 class Optimize(CaseTable):
     """The goals of `gflux optimize` (K, m), and `(low, high)` for each free parameter."""
@@ -110,6 +125,7 @@ class Optimize(CaseTable):
     order: bool | None = added_key(keys.flag)
     extra_time: float | None = added_key(quantity("number", "zero or more", (0, 2)))
     power_step: float | None = added_key(quantity("power", "positive"))
+    roles: tuple[str, ...] | None = added_key(_roles)
 
     @property
     def sets_beam(self) -> bool:

@@ -1,7 +1,10 @@
 """The flags that stand for the keys of [scan], for the commands that take a scan file."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gflux.scan.layers.layers import ScanLayers
 
 _BEAM = {
     "power": "such as '200 W'",
@@ -20,7 +23,22 @@ _HATCH = {
     "angle": "of the first layer's lines, in degrees from +x",
     "rotation": "from one layer to the next, in degrees",
     "stripe": "the longest line, such as '5 mm'",
+    "island": "the side of squares, in place of stripes",
+    "overlap": "of lines into the next stripe or island",
     "inset": "from the outline to the lines' ends",
+    "snake": "false: all lines run one way",
+    "across": "true: a line crosses all separate areas before the next starts",
+}
+_CONTOUR = {
+    "offset": "of the outermost from the edge",
+    "spacing": "from one to the next; default: the hatch's",
+    "last": "true: after the hatching",
+}
+_OWN_BEAMS = {
+    "contour": "outlines",
+    "downskin": "a mesh's hatching over powder",
+    "upskin": "a mesh's hatching under powder",
+    "support": "supports",
 }
 
 
@@ -49,12 +67,15 @@ def add_pattern(parser: argparse.ArgumentParser) -> None:
     for key, meaning in _HATCH.items():
         group.add_argument(f"--hatch-{key}", metavar=key.upper(), help=meaning)
     group.add_argument("--contour", action="store_true", help="scan the outlines first")
-    for table, what in (("contour", "outlines"), ("downskin", "a mesh's hatching over powder")):
+    for table, what in _OWN_BEAMS.items():
         for key in ("power", "speed"):
             group.add_argument(f"--{table}-{key}", metavar=key.upper(), help=f"of {what}")
-    group.add_argument(
-        "--downskin-layers", type=int, metavar="N", help="how far below powder counts; default 1"
-    )
+    group.add_argument("--contour-count", type=int, metavar="N", help="default 1")
+    for key, meaning in _CONTOUR.items():
+        group.add_argument(f"--contour-{key}", metavar=key.upper(), help=meaning)
+    for skin, side in (("downskin", "below"), ("upskin", "above")):
+        meaning = f"how far {side} powder counts; default 1"
+        group.add_argument(f"--{skin}-layers", type=int, metavar="N", help=meaning)
 
 
 def scan_keys(args: argparse.Namespace) -> dict[str, Any]:
@@ -68,6 +89,21 @@ def scan_keys(args: argparse.Namespace) -> dict[str, Any]:
     return given | {
         "hatch": spacing | table("hatch") or None,
         "contour": table("contour") or given.get("contour"),
-        "downskin": table("downskin") or None,
+        **{name: table(name) or None for name in ("downskin", "upskin", "support")},
         "override": {key: given.get(key) for key in _BEAM} if given.get("override") else None,
     }
+
+
+def case_layers(path: str, args: argparse.Namespace) -> "ScanLayers":
+    """Of a case file's [scan], in which each flag that is given replaces its key."""
+    from gflux.case.job import layers_of
+    from gflux.case.load import load_case
+    from gflux.case.scanning.recipe import SPOT_SIZES
+
+    case = load_case(path)
+    known = case.scan.keys()
+    changes = {key: own for key, own in scan_keys(args).items() if own and key in known}
+    for rivals in (SPOT_SIZES, ("recoat_time", "layer_time")):
+        if changes.keys() & rivals:
+            changes = dict.fromkeys(rivals) | changes
+    return layers_of(case, changes)

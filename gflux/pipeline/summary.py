@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from gflux.case.alloys.boiling import boiling_words
@@ -15,11 +16,23 @@ from gflux.pipeline.store.variables import RESULTS
 from gflux.pipeline.tasks.trial import Cost
 from gflux.pipeline.verdict.census import Census
 from gflux.pipeline.verdict.verdict import Verdict
+from gflux.text.layout import aligned
 from gflux.version import __version__
 
 _START = 1.5  # s, to import the libraries and load the compiled kernels
 _AVERAGED = ("segments_kept", "segments_pruned", "segments_merged", "merged_sources")
 _HOTTEST = ("temperature", "x", "y", "z", "layer", "time")
+_NAME_WIDTH = 10
+_MOST_PARTS = 40
+# Each figure's heading, the factor from SI units, and its decimals.
+_PART_COLUMNS = {
+    "mean_depth": ("depth, µm", 1e6, 0),
+    "max_depth": ("deepest", 1e6, 0),
+    "lack_of_fusion": ("unfused, %", 100, 1),
+    "melts_through": ("through, %", 100, 1),
+    "max_preheat": ("preheat, K", 1, 0),
+    "max_interlayer_temperature": ("between layers", 1, 0),
+}
 
 
 def opening_attributes(plan: Plan, case_json: str, fingerprint: str) -> dict[str, Any]:
@@ -58,7 +71,7 @@ def sample_attributes(plan: Plan, census: Census) -> dict[str, float]:
 
 
 def _table(rows: dict[str, str]) -> str:
-    return "\n".join(f"  {name:<10} {text}" for name, text in rows.items())
+    return "\n".join(f"  {name:<{_NAME_WIDTH}} {text}" for name, text in rows.items())
 
 
 def _counted(count: int, noun: str) -> str:
@@ -90,14 +103,37 @@ def figure_rows(verdict: Verdict) -> dict[str, str]:
             f"melt {verdict.mean_depth * 1e6:.1f} µm deep on average, "
             f"and up to {verdict.max_depth * 1e6:.1f} µm"
         )
-        defects = {"lacks fusion": verdict.lack_of_fusion, "melts through": verdict.melts_through}
-        if found := [f"{100 * v:.3g} % of the path {w}" for w, v in defects.items() if v > 0]:
+        defects = {
+            "hatching lacks fusion": verdict.lack_of_fusion,
+            "path melts through": verdict.melts_through,
+        }
+        if found := [f"{100 * v:.3g} % of the {w}" for w, v in defects.items() if v > 0]:
             rows["defects"] = "; ".join(found)
     if "interlayer_max" in results:
         rows["part"] = f"{at_most(verdict.max_interlayer_temperature)}, between layers"
     if verdict.build_time > 0:
         rows["build"] = f"{verdict.build_time:.6g} s, until the beam is off"
+    if len(results.part_names) > 1 and (verdict.has_samples or "interlayer_max" in results):
+        rows["parts"] = _parts_table(verdict).replace("\n", "\n" + " " * (_NAME_WIDTH + 3))
     return rows
+
+
+def _parts_table(verdict: Verdict) -> str:
+    parts = verdict.parts
+    names = [name for name in _PART_COLUMNS if any(math.isfinite(p[name]) for p in parts.values())]
+    results = verdict.results
+
+    def shown(name: str, value: float) -> str:
+        _, scale, digits = _PART_COLUMNS[name]
+        if scale == 1 and boiling_words(value, results.boiling, results.liquidus):
+            return "boils"
+        return f"{scale * value:.{digits}f}" if math.isfinite(value) else "-"
+
+    table = [["", *(_PART_COLUMNS[name][0] for name in names)]]
+    for part, figures in islice(parts.items(), _MOST_PARTS):
+        table.append([part, *(shown(name, figures[name]) for name in names)])
+    more = len(parts) - _MOST_PARTS
+    return aligned(table) + f"\nand {more:,} more, in the store's part_ variables" * (more > 0)
 
 
 def describe_plan(plan: Plan, needs: Needs, cost: Cost, threads: int | None) -> str:

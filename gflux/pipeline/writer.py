@@ -19,10 +19,12 @@ from gflux.pipeline.store.events import join_events
 from gflux.pipeline.store.ledger import Ledger
 from gflux.pipeline.store.origin import record_origin
 from gflux.pipeline.store.store import Store
+from gflux.pipeline.store.variables import PART_FIGURES
 from gflux.pipeline.tasks.context import Context
 from gflux.pipeline.tasks.coordinates import write_coordinates
 from gflux.pipeline.tasks.feed import Feed
 from gflux.pipeline.tasks.tasks import Outcome
+from gflux.pipeline.verdict.census import Census
 from gflux.pipeline.verdict.closing import save_census
 
 _MOST_BATCHES = 20
@@ -137,8 +139,16 @@ class Writer:
         if "sample" in plan.blocks:
             census = save_census(files, ledger.each_record(), plan.blocks["sample"])
             found |= summary.sample_attributes(plan, census)
+            self._write_part_figures(census)
         self._store.complete(attributes | found, arrays, ledger)
         _warn_of(plan, found)
+
+    def _write_part_figures(self, census: Census) -> None:
+        by_part = [census.of_part(part).figures for part in range(self._plan.sizes["part"])]
+        for name in PART_FIGURES:
+            if array := self._plan.arrays.get(f"part_{name}"):
+                values = np.array([figures[name] for figures in by_part])
+                self._courier.receive(dict(array.encode([0], values)))
 
 
 def _batches(plan: Plan) -> Iterator[tuple[str, int]]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +11,13 @@ from numpy.typing import ArrayLike
 from gflux.errors import InputError, suggestion
 from gflux.scan.limits import MAX_BEAMS, MIN_SPEED
 from gflux.scan.moves import Mask, Moves, compact
-from gflux.solver.segments import Floats, Segments
+from gflux.solver.segments import LABELS, Floats, Segments
 from gflux.units import to_si
 
 Quantity = float | str
 
 SIGMAS_PER_SIZE = {"sigma": 1.0, "d4sigma": 4.0, "fwhm": math.sqrt(8 * math.log(2))}
+BEAM_KEYS = ("power", "speed", *SIGMAS_PER_SIZE)
 _DARK_SIGMA = 1e-4
 _NO_TURN = 2e-7  # m: so short a step is rounding, or what is left of a pause in a CLI file
 
@@ -39,6 +41,21 @@ def quantity(value: object, kind: str, where: str, zero: bool = False, least: fl
     return number
 
 
+def flag(value: object, where: str, default: bool = False) -> bool:
+    word = str(default if value is None else value).strip().lower()
+    if word not in ("true", "false"):
+        raise InputError(f"{where}: expected true or false, got {value!r:.60}")
+    return word == "true"
+
+
+def count(value: object, where: str, most: int) -> int:
+    """A whole number from 1 to `most`; 1 for None."""
+    number = 1 if value is None else value
+    if isinstance(number, bool) or not isinstance(number, Integral) or not 1 <= int(number) <= most:
+        raise InputError(f"{where}: must be a whole number from 1 to {most}, not {value!r:.60}")
+    return int(number)
+
+
 def check_keys(table: object, known: Collection[str], where: str) -> None:
     if not isinstance(table, Mapping):
         raise InputError(f"{where}: must be a table with some of the keys {', '.join(known)}")
@@ -59,7 +76,7 @@ class Beam:
     @classmethod
     def parse(cls, given: Mapping[str, object], where: str = "") -> "Beam":
         """From power, speed and one of sigma, d4sigma and fwhm, with or without units."""
-        check_keys(given, ["power", "speed", *SIGMAS_PER_SIZE], where.rstrip("."))
+        check_keys(given, BEAM_KEYS, where.rstrip("."))
         sizes = [key for key in SIGMAS_PER_SIZE if given.get(key) is not None]
         if len(sizes) > 1:
             raise InputError(f"{where}{' and '.join(sizes)} each set the spot size; give one")
@@ -72,6 +89,14 @@ class Beam:
 
     def sets(self, name: str) -> bool:
         return not math.isnan(getattr(self, name))
+
+    def put_on(self, moves: Moves, rows: Mask) -> Moves:
+        """The moves, with what this beam sets in place of those rows' own."""
+        own = {key: value for key, value in vars(self).items() if self.sets(key)}
+        own |= {"duration": np.nan} if self.sets("speed") else {}
+        own |= {"scale": 1.0} if self.sets("power") else {}
+        changed = {key: np.where(rows, value, getattr(moves, key)) for key, value in own.items()}
+        return replace(moves, **changed)
 
 
 def _where(rows: np.ndarray, value: float, column: Floats) -> Floats:
@@ -152,7 +177,8 @@ def insert_jumps(
     target = by_beam[1:][at]
     ends = before.x1[at], before.y1[at], after.x0[at], after.y0[at]
     duration = distance[at] / speeds[target] + delays[target] * (distance[at] > _NO_TURN)
-    added = Moves.of(*ends, duration=duration, power=0, sigma=after.sigma[at], beam=after.beam[at])
+    as_target = {name: getattr(after, name)[at] for name in ("sigma", *LABELS)}
+    added = Moves.of(*ends, duration=duration, power=0, **as_target)
     return moves.inserted(target, added)
 
 
@@ -183,6 +209,9 @@ def timed(moves: Moves, jump_speed: float = math.nan, turn_time: float = 0.0) ->
         if (unknown := np.isnan(sigma)).any():
             sigma = np.where(unknown, _DARK_SIGMA if unknown.all() else np.nanmax(sigma), sigma)
         depth = None if np.isnan(compact(own.depth_sigma)).all() else own.depth_sigma
-        rows = Segments(own.x0, own.y0, own.x1, own.y1, start, end, own.power, sigma, depth)
+        labels = (getattr(own, name) for name in LABELS)
+        stated = (column.astype(np.int16) if compact(column).any() else None for column in labels)
+        ends = own.x0, own.y0, own.x1, own.y1
+        rows = Segments(*ends, start, end, own.power, sigma, depth, *stated)
         parts.append(rows[end > start])
     return Segments.concatenate(parts)

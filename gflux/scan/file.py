@@ -22,8 +22,10 @@ from gflux.scan.formats.mesh import MeshReader, stand_together
 from gflux.scan.limits import MAX_LAYERS, check_segments
 from gflux.scan.meshes.mesh import Mesh
 from gflux.scan.moves import Moves
+from gflux.scan.names import tidy_name
 from gflux.scan.parsing.reader import Hints, Piece, Reader
 from gflux.scan.tally import Tally, tally
+from gflux.solver.roles import ROLES
 from gflux.text.decoding import PathLike
 
 _CACHED_ROWS = 500_000
@@ -85,7 +87,7 @@ def _sliced(layers: range, reader: MeshReader) -> tuple[list[FileLayer], dict[st
 
 
 @contextmanager
-def _damage_reported(name: str) -> Iterator[None]:
+def damage_reported(name: str) -> Iterator[None]:
     try:
         with np.errstate(over="ignore", invalid="ignore"):  # The tally refuses such numbers.
             yield
@@ -112,8 +114,12 @@ class ScanFile:
     Dark rows at a height where nothing is lit belong to the lit layer before them.
     """
 
-    def __init__(self, reader: Reader, format: str) -> None:
-        self.reader, self.format, self.name = reader, format, reader.name
+    def __init__(self, reader: Reader, format: str, share: float = 1.0) -> None:
+        """It keeps recent rows in memory, with that `share` of the room that one file may have."""
+        self.reader = reader
+        self.format = format
+        self.name = reader.name
+        self._room = share * _CACHED_ROWS
         self._cursors: list[Any] = []
         self._cache: dict[int, list[Piece]] = {}
         self._held = 0
@@ -121,7 +127,7 @@ class ScanFile:
         self._stamp = _stamp(reader.path)
         unused = sorted(reader.hints.given() - reader.takes)
         notes = dict.fromkeys(f"ignoring {key}, which {format} files do not take" for key in unused)
-        with _damage_reported(self.name):
+        with damage_reported(self.name):
             heights = self._index(notes)
         self.total = Tally()
         for height in heights:
@@ -134,6 +140,11 @@ class ScanFile:
     def mesh(self) -> Mesh | None:
         """The shape, if the file is a mesh: its box is from `mesh.low` to `mesh.high`, in m."""
         return self.reader.mesh if isinstance(self.reader, MeshReader) else None
+
+    @property
+    def part_names(self) -> list[str]:
+        """Those that its moves' `part` counts. Rows that name none are of the file's own name."""
+        return [tidy_name(self.reader.path.stem) or "part", *self.reader.part_names[1:]]
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_cache": {}, "_held": 0, "_lock": None}
@@ -189,7 +200,7 @@ class ScanFile:
     def _remember(self, number: int, pieces: list[Piece]) -> None:
         self._cache[number] = pieces
         self._held += _weight(pieces)
-        while self._held > _CACHED_ROWS and len(self._cache) > 1:
+        while self._held > self._room and len(self._cache) > 1:
             self._held -= _weight(self._cache.pop(next(iter(self._cache))))
 
     def forget(self) -> None:
@@ -213,7 +224,7 @@ class ScanFile:
     def moves(self, layer: int) -> Moves:
         """All rows of a lit layer. `moves[moves.lit]` has the lit ones: x0, y0, x1, y1 in m."""
         own = self.layers[layer]
-        with self._lock, _damage_reported(self.name):
+        with self._lock, damage_reported(self.name):
             pieces = list(self._pieces(own.places))
         moves = Moves.concatenate(
             [
@@ -247,6 +258,13 @@ class ScanFile:
                 total += layer.tally.duration
         return total
 
+    def _lengths_by(self, label: int, names: Sequence[str]) -> dict[str, float]:
+        """The lit length (m) by the names of parts (0) or of roles (1)."""
+        lengths: dict[str, float] = {}
+        for key, length in sorted(self.total.lengths.items(), key=lambda item: item[0][label]):
+            lengths[names[key[label]]] = lengths.get(names[key[label]], 0.0) + length
+        return lengths
+
     def summary(self) -> dict[str, Any]:
         """The object that `gflux inspect --json` prints, in SI units."""
         total, lit = self.total, bool(self.layers)
@@ -258,11 +276,13 @@ class ScanFile:
             "bounds": [total.x[0], total.y[0], total.x[1], total.y[1]] if lit else None,
             "z": [self.layers[0].z, self.layers[-1].z] if lit else None,
             "duration": self.duration(),
+            "roles": self._lengths_by(1, ROLES),
+            "parts": self._lengths_by(0, self.part_names),
         }
         if (mesh := self.mesh) is None:
             return found | ({"z": None} if self.reader.lacks else {})
         if self.reader.lacks:
-            found |= dict.fromkeys(("segments", "lit_length", "duration"))
+            found |= dict.fromkeys(("segments", "lit_length", "duration", "roles", "parts"))
             found["bounds"] = [*mesh.low[:2].tolist(), *mesh.high[:2].tolist()]
         if "layer_thickness" in self.reader.lacks:
             found |= {"layers": None, "z": [0.0, float(mesh.high[2])]}
@@ -273,10 +293,10 @@ def open_scans(paths: Sequence[PathLike], format: str | None, hints: Hints) -> I
     """Check and index the files of one build. Its meshes keep their heights to each other."""
     opened = []
     for path in paths:
-        with _damage_reported(os.fspath(path)):
+        with damage_reported(os.fspath(path)):
             reader, found = open_reader(Path(path).absolute(), os.fspath(path), format, hints)
             if isinstance(reader, MeshReader):
-                reader.load()
+                reader.load(reader.bodies())
         opened.append((reader, found))
     stand_together([reader for reader, _ in opened])
     return (ScanFile(reader, found) for reader, found in opened)

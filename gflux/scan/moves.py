@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gflux.scan.limits import check_segments
+from gflux.solver.roles import CONTOUR, HATCH
 from gflux.solver.segments import Floats
 
 Mask = NDArray[np.bool_]
 
-# What a row is part of. Formats that do not say leave every row a FILL.
-FILL, OPEN_CONTOUR, CLOSED_CONTOUR = 0, 1, 2
+# How a file draws a row. Formats that do not say leave every row SINGLE.
+SINGLE, OPEN_CHAIN, CLOSED_CHAIN = 0, 1, 2
 # What a file says that a chain bounds, numbered as CLI's directions are.
 HOLE, SOLID, NOTHING = 0, 1, 2
 
-_DEFAULTS = {"scale": 1.0, "beam": 0.0, "role": FILL}
+_DEFAULTS = {"scale": 1.0, "beam": 0.0, "chain": SINGLE, "role": HATCH, "part": 0.0}
 
 
 def compact(column: Floats) -> Floats:
@@ -39,8 +40,9 @@ class Moves:
     A row is timed by its `duration`, else by its `speed`. The beam's power is `power` times
     `scale`, since some formats hold only a multiplier. `start` counts from the layer's start.
     Rows of different `beam` run at the same time. `jump_speed` is that of the jump to a row,
-    where the file gives speeds but no rows for its jumps. `part` numbers the part that a chain
-    belongs to, and `encloses` is HOLE, SOLID or NOTHING.
+    where the file gives speeds but no rows for its jumps. `role` is one of `roles.ROLES` by its
+    number, and `part` a place in the `part_names` of the reader or the layers that gave the moves.
+    Only chains of the same `outline` cut holes in each other; `encloses` is HOLE, SOLID or NOTHING.
     """
 
     x0: Floats
@@ -55,9 +57,11 @@ class Moves:
     scale: Floats
     beam: Floats
     role: Floats
+    part: Floats
+    chain: Floats
     depth_sigma: Floats
     jump_speed: Floats
-    part: Floats
+    outline: Floats
     encloses: Floats
 
     @classmethod
@@ -145,12 +149,13 @@ def along_points(
     """The lines of records that hold `counts` of the (n, 2) `points` each, and lines per record.
 
     A `paired` record holds separate lines and any other a chain, closed if `encloses` says so.
-    Each other field is one value, or one per record.
+    Each other field is one value, or one per record. Where `role` is not given or NaN, a chain
+    is a contour and separate lines are hatching.
     """
     counts = np.asarray(counts, np.int64)
     paired = np.broadcast_to(np.asarray(paired, bool), counts.shape)
     lines = np.where(paired, counts // 2, np.maximum(counts - 1, 0))
-    role = np.full(len(counts), float(FILL))
+    chain = np.full(len(counts), float(SINGLE))
     if paired.all():
         ends = points[0::2, 0], points[0::2, 1], points[1::2, 0], points[1::2, 1]
     else:
@@ -161,11 +166,16 @@ def along_points(
         ends = x[at], y[at], x[1:][at], y[1:][at]
         loop = ~paired & (counts > 3)
         loop[loop] = (points[first[loop]] == points[(first + counts - 1)[loop]]).all(axis=1)
-        role[~paired] = OPEN_CONTOUR
+        chain[~paired] = OPEN_CHAIN
         encloses = np.asarray(given.get("encloses", np.nan))
         closed = np.where(np.isnan(encloses), loop, encloses != NOTHING)
-        role[~paired & (counts > 2) & closed] = CLOSED_CONTOUR
-    columns = {name: _per_line(value, lines) for name, value in (given | {"role": role}).items()}
+        chain[~paired & (counts > 2) & closed] = CLOSED_CHAIN
+    role = np.asarray(given.get("role", np.nan), float)
+    given |= {
+        "chain": chain,
+        "role": np.where(np.isnan(role), np.where(paired, HATCH, CONTOUR), role),
+    }
+    columns = {name: _per_line(value, lines) for name, value in given.items()}
     return Moves.of(*ends, **columns), lines
 
 

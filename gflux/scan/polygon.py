@@ -39,6 +39,10 @@ def hatch(
     rotation: Quantity = 0,
     stripe: Quantity | None = None,
     inset: Quantity = 0,
+    island: Quantity | None = None,
+    overlap: Quantity = 0,
+    snake: bool = True,
+    across: bool = False,
     layers: int = 1,
     layer_thickness: Quantity | None = None,
     **beam: Any,
@@ -48,11 +52,12 @@ def hatch(
     `polygon` is a list of (x, y) corners in m, a list of such rings (a ring inside another is a
     hole) or a shapely geometry. The lines run at `angle` degrees from +x, the first half a spacing
     inside, and turn by `rotation` each layer. `stripe` limits their length, and they end `inset`
-    inside the edge. The first layer is at z = 0. `power`, `speed`, `sigma` and the other keywords
-    go to `Scan.from_lines`.
+    inside the edge; `island` to `across` are those of [scan] hatch. The first layer is at z = 0.
+    `power`, `speed`, `sigma` and the other keywords go to `Scan.from_lines`.
     """
     given = {"spacing": spacing, "angle": angle, "rotation": rotation, "stripe": stripe}
-    settings = Hatching.parse(given | {"inset": inset})
+    order = {"island": island, "overlap": overlap, "snake": snake, "across": across}
+    settings = Hatching.parse({**given, **order, "inset": inset})
     area = _area(polygon)
     if np.isscalar(beam.get("speed")):
         quantity(beam["speed"], "speed", "speed")

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +17,11 @@ from gflux.scan.file import ScanFile, open_scans
 from gflux.scan.formats.detect import open_reader
 from gflux.scan.formats.mesh import MeshReader
 from gflux.scan.formats.pyslm import PyslmReader
-from gflux.scan.layers.checks import check_is_sliced, check_layers
-from gflux.scan.layers.layers import ScanLayers, Stack
+from gflux.scan.jobs.job import job_layers
+from gflux.scan.layers.checks import check_layers
+from gflux.scan.layers.layers import ScanLayers
 from gflux.scan.layers.settings import Settings, hints_from
+from gflux.scan.layers.stacks import listed_layers, stacks_of
 from gflux.scan.limits import MAX_BEAMS, MAX_LAYERS
 from gflux.scan.meshes.sections import Sections
 from gflux.scan.parsing import beam_file
@@ -46,74 +47,20 @@ def _open(source: Any, format: str | None, hints: Hints) -> list[ScanFile]:
     return files
 
 
-def _stack(files: list[ScanFile]) -> list[Stack]:
-    """The files' layers, matched by height to 0.1 µm, which single precision still resolves."""
-    found = []
-    for source, file in enumerate(files):
-        for number, layer in enumerate(file.layers):
-            if number and layer.z < file.layers[number - 1].z:
-                raise InputError(
-                    f"{file.name}: z falls from {file.layers[number - 1].z * 1e3:g} mm to "
-                    f"{layer.z * 1e3:g} mm at lit layer {number}; layers must come bottom first"
-                )
-            found.append((layer.z, source, number))
-    stacks: list[Stack] = []
-    last = -math.inf
-    for z, source, number in sorted(found):
-        if z - last > 1e-7 or any(source == other for other, _ in stacks[-1]):
-            stacks.append([])
-            last = z
-        stacks[-1].append((source, number))
-    beams = max(map(len, stacks), default=0)
-    if beams > MAX_BEAMS:
-        raise InputError(
-            f"{files[0].name}: {beams} files of one height are past the limit of {MAX_BEAMS} beams"
-        )
-    are_paths = all(file.layers and not file.mesh for file in files)
-    if len(stacks) > len(files) > 1 and are_paths and beams == 1:
-        warn(f"{files[0].name} shares no layer height with the other files, so no beams overlap")
-    return [sorted(stack) for stack in stacks]
-
-
-def _chosen(layers: object, count: int, name: str) -> tuple[int, int]:
-    if layers is None:
-        return 0, count - 1
-    pair: Any = [layers, layers] if isinstance(layers, Integral) else layers
-    if not (
-        isinstance(pair, list | tuple)
-        and len(pair) == 2
-        and all(isinstance(end, Integral) and not isinstance(end, bool) for end in pair)
-    ):
-        raise InputError(f"layers: must be two whole numbers, the first and last, not {layers!r}")
-    if not 0 <= pair[0] <= pair[1] < count:
-        raise InputError(
-            f"{name}: layers = {list(pair)} is not a rising range within its {count} lit "
-            f"layers, 0 to {count - 1}"
-        )
-    return int(pair[0]), int(pair[1])
-
-
 def open_layers(source: Any, given: Mapping[str, Any]) -> ScanLayers:
     """Check the `given` keys of [scan], then index the files. Some may still be lacking."""
     settings = Settings.parse(given)
-    files = _open(source, given.get("format"), settings.hints)
-    for file in files:
-        check_is_sliced(file)
-    stacks = _stack(files)
-    if not stacks:
-        raise InputError(f"{files[0].name}: nothing in it is lit")
-    if len(stacks) == 1 < len(files) and settings.times_layers:
-        warn(
-            f"{files[0].name}: all {len(files)} files lie at one height, so they run at the same "
-            "time, as beams; if they are layers, each must state its own z"
-        )
-    first, last = _chosen(given.get("layers"), len(stacks), files[0].name)
-    return ScanLayers(files, stacks[first : last + 1], first, settings)
+    if given.get("parts") is None:
+        files = _open(source, given.get("format"), settings.hints)
+        return listed_layers(files, settings, given.get("layers"))
+    if source is not None:
+        raise InputError("parts: take the place of file; give only one of the two")
+    return job_layers(given["parts"], {key: given[key] for key in given if key != "parts"})
 
 
 def all_layers(chosen: ScanLayers) -> ScanLayers:
     """Every lit layer of the same files, with the same settings."""
-    whole = replace(chosen, stacks=_stack(chosen.files), first_layer=0)
+    whole = replace(chosen, stacks=stacks_of(chosen.files), first_layer=0)
     if chosen.first_layer:
         check_layers(whole, ("power", "speed", "sigma"), "[scan] {key} = {example}")
     return whole
@@ -130,13 +77,19 @@ def mesh_sections(path: PathLike, heights: ArrayLike, unit: Any = None) -> Secti
     return Sections([mesh], np.asarray(heights, float)) if mesh else None
 
 
-def _shape(files: list[ScanFile]) -> dict[str, Any]:
-    """The `sections` and `section_heights` of a scan of meshes."""
-    readers = [file.reader for file in files if isinstance(file.reader, MeshReader)]
-    if len(readers) < len(files):
+def _shape(layers: ScanLayers) -> dict[str, Any]:
+    """The `sections` and `section_heights` of a scan of meshes, or of a job that has any."""
+    readers = [file.reader for file in layers.files if isinstance(file.reader, MeshReader)]
+    if not readers or (len(readers) < len(layers.files) and not layers.is_job):
         return {}
-    tallest = max(readers, key=lambda reader: len(reader.tops))
-    return {"sections": tallest.build or tallest.sections, "section_heights": tallest.tops}
+    tops = max((reader.tops for reader in readers), key=len)
+    thickness = readers[0].hints.layer_thickness
+    others = [own.z for file in layers.files if not file.mesh for own in file.layers]
+    heights = np.unique(np.append(tops, others))
+    heights = heights[np.diff(heights, prepend=-np.inf) > 1e-7]
+    middles = np.round(thickness * np.ceil((heights - 1e-7) / thickness), 12) - thickness / 2
+    sections = Sections([reader.mesh for reader in readers], middles)
+    return {"sections": sections, "section_heights": heights}
 
 
 def stated_beside(
@@ -182,7 +135,7 @@ def _or_found(opened: ScanLayers, key: str, given: float) -> float:
 
 
 def read_scan(
-    source: Any,
+    source: Any = None,
     *,
     format: str | None = None,
     layers: Sequence[int] | int | None = None,
@@ -209,15 +162,19 @@ def read_scan(
     beam_off: str | Sequence[str] | None = None,
     ellipse: Table | None = None,
     ring: Table | None = None,
+    upskin: Mapping[str, Any] | None = None,
+    support: Mapping[str, Any] | None = None,
+    parts: Sequence[Any] | None = None,
 ) -> Scan:
     """Read a scan file, a list of files (those of one height run at once) or PySLM layers.
 
     The keywords are those of the case file's [scan] table: a number is in SI units and text
     carries its unit. `power`, `speed` and the spot size (`sigma`, `d4sigma` or `fwhm`) are used
     where the file gives none; those in `override` replace the file's own. `layers` is the first
-    and the last lit layer to scan, from 0. `hatch` fills closed outlines and has the keys
-    `spacing`, `angle`, `rotation`, `stripe` and `inset`. A mesh (STL, OBJ, PLY or 3MF) needs it and
-    `layer_thickness`. The whole file is checked now, and each layer is loaded when it is used.
+    and the last lit layer to scan, from 0. `hatch` fills closed outlines; a mesh (STL, OBJ, PLY or
+    3MF) needs it and `layer_thickness`. `parts` takes the place of `source`: a list of dicts, each
+    with the keys of one [[scan.parts]]. The whole file is checked now, and each layer is loaded
+    when it is used.
     """
     given = dict(locals())
     absorbed = math.nan if absorptivity is None else absorptivity_from(absorptivity)
@@ -245,5 +202,6 @@ def read_scan(
         factor,
         ellipse=ellipse or _ellipse_found(opened, given),
         ring=ring,
-        **_shape(opened.files),
+        part_names=opened.part_names,
+        **_shape(opened),
     )

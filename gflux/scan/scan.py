@@ -83,7 +83,7 @@ class Scan:
 
     A scan of a mesh has `sections`, a shapely area in m for each of all the mesh's layers, scanned
     or not, and `section_heights`, their tops in m. A tuned scan keeps the shape of the one that
-    it is `tuned_from`.
+    it is `tuned_from`. `part_names` are those that the segments' `part` counts.
     """
 
     layers: Sequence[Layer]
@@ -97,6 +97,7 @@ class Scan:
     tuned_from: "Scan | None" = field(default=None, repr=False, kw_only=True)
     ellipse: Table | None = field(default=None, kw_only=True)
     ring: Table | None = field(default=None, kw_only=True)
+    part_names: tuple[str, ...] = field(default=("part",), kw_only=True)
     _law: Law | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:

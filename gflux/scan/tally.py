@@ -1,12 +1,14 @@
 """Totals and extremes of moves, kept for each layer so that a file is checked in one pass."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gflux.errors import InputError
-from gflux.scan.moves import CLOSED_CONTOUR, FILL, Moves, compact
+from gflux.scan.limits import MAX_BEAM_NUMBER
+from gflux.scan.moves import CLOSED_CHAIN, SINGLE, Moves, compact
+from gflux.solver.roles import ROLES
 from gflux.solver.segments import Floats
 
 Span = tuple[float, float]
@@ -45,6 +47,8 @@ class Tally:
     has_outline: bool = False
     overlaps: bool = False  # rows have their own start, beam or jumps, so `duration` does not hold
     last_pause: float = 0.0  # how long the beam stands dark after the last lit row
+    last_beam: int = 0
+    lengths: dict[tuple[int, int], float] = field(default_factory=dict)  # by part and role
 
     def add(self, other: "Tally") -> None:
         """Take in rows that come after these."""
@@ -59,6 +63,9 @@ class Tally:
         self.has_outline |= other.has_outline
         self.overlaps |= other.overlaps
         self.last_pause = other.last_pause + (0 if other.segments else self.last_pause)
+        self.last_beam = max(self.last_beam, other.last_beam)
+        for key, length in other.lengths.items():
+            self.lengths[key] = self.lengths.get(key, 0.0) + length
 
 
 def _check(moves: Moves, length: Floats, where: str) -> None:
@@ -71,6 +78,15 @@ def _check(moves: Moves, length: Floats, where: str) -> None:
         if low < 0 or high > _LARGEST or (low < 1 / _LARGEST and name in ("speed", "sigma")):
             label = "power multiplier" if name == "scale" else name
             raise InputError(f"{where}: {label} cannot be {high if high > _LARGEST else low:g}")
+    if (number := np.abs(compact(moves.beam)).max()) > MAX_BEAM_NUMBER:
+        raise InputError(f"{where}: beam {number:g} is past the limit of {MAX_BEAM_NUMBER:,}")
+
+
+def _lengths(lit: Moves, length: Floats) -> dict[tuple[int, int], float]:
+    keys = (compact(lit.part) * len(ROLES) + compact(lit.role)).astype(int)
+    sums = np.bincount(keys, length if len(keys) > 1 else [length.sum()])
+    present = np.flatnonzero(np.bincount(keys)).tolist()
+    return {divmod(key, len(ROLES)): float(sums[key]) for key in present}
 
 
 def _tally(moves: Moves, where: str) -> Tally:
@@ -82,6 +98,7 @@ def _tally(moves: Moves, where: str) -> Tally:
     found = Tally(rows=len(moves), segments=int(np.count_nonzero(lit)))
     found.overlaps = bool(compact(moves.beam).any() or not np.isnan(compact(moves.start)).all())
     found.overlaps |= not np.isnan(compact(moves.jump_speed)).all()
+    found.last_beam = int(compact(moves.beam).max())
     if found.segments < found.rows:
         found.duration = float(np.nansum(time[~lit]))
         tail = len(lit) - int(lit[::-1].argmax()) if found.segments else 0
@@ -89,15 +106,17 @@ def _tally(moves: Moves, where: str) -> Tally:
         moves, length, time = moves[lit], length[lit], time[lit]
     if not found.segments:
         return found
-    power, role = compact(moves.power) * compact(moves.scale), compact(moves.role)
+    power = compact(moves.power) * compact(moves.scale)
+    chain = compact(moves.chain)
+    found.lengths = _lengths(moves, length)
     found.lit_length = float(length.sum())
     found.duration += float(time.sum())
     found.x, found.y = _span(moves.x0, moves.x1), _span(moves.y0, moves.y1)
     found.power, found.speed, found.sigma = _span(power), _span(moves.speed), _span(moves.sigma)
     given = {"power": power, "speed": np.array(found.duration), "sigma": compact(moves.sigma)}
     found.lacks = frozenset(name for name, values in given.items() if np.isnan(values).any())
-    found.has_fill = bool((role == FILL).any())
-    found.has_outline = bool((role == CLOSED_CONTOUR).any())
+    found.has_fill = bool((chain == SINGLE).any())
+    found.has_outline = bool((chain == CLOSED_CHAIN).any())
     return found
 
 

@@ -43,6 +43,18 @@ class Brick:
         i = _around(self.x, *box[:2])
         return Brick(self.times[t], self.z, self.y[j], self.x[i], self.values[t, :, j, i])
 
+    def cut_to(self, box: Box) -> "Brick | None":
+        """The same inside `box`, and nothing outside; None if it lies outside."""
+        brick = self.within(box, -np.inf, np.inf)
+        values = brick.values
+        edges = []
+        for axis, nodes, (low, high) in ((2, brick.y, box[2:]), (3, brick.x, box[:2])):
+            edges.append(np.unique(nodes.clip(low, high)))
+            if len(edges[-1]) < 2:
+                return None
+            values = interpolated(values, axis, nodes, edges[-1])
+        return Brick(self.times, self.z, edges[0], edges[1], values.astype(np.float32))
+
 
 class PackedBackground(NamedTuple):
     """As kernels read it. A row of `layout` says where a brick's axes and values start."""
@@ -95,7 +107,7 @@ class Background:
             i = slice(*np.searchsorted(x, brick.x[[0, -1]]))
             values, axes = brick.values, (times[during], z.clip(*brick.z[[0, -1]]), y[j], x[i])
             for axis, (nodes, points) in enumerate(zip(brick.axes, axes, strict=True)):
-                values = _interpolated(values, axis, nodes, points)
+                values = interpolated(values, axis, nodes, points)
             out[during, :, j, i] += values
         return out
 
@@ -169,7 +181,8 @@ def _around(nodes: Floats, low: float, high: float) -> slice:
     )
 
 
-def _interpolated(values: NDArray, axis: int, nodes: Floats, points: Floats) -> NDArray:
+def interpolated(values: NDArray, axis: int, nodes: Floats, points: Floats) -> NDArray:
+    """Linear along one of the four axes of `values`, from its `nodes` to `points`."""
     cell = np.searchsorted(nodes[1:-1], points, "right")
     share = (points - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
     share = share.reshape(-1, *[1] * (3 - axis))

@@ -11,6 +11,9 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Singles = NDArray[np.float32]
 Indices = NDArray[np.int64]
+Labels = NDArray[np.int16]
+
+LABELS = ("role", "part", "beam")
 
 Box = tuple[float, float, float, float]  # xmin, xmax, ymin, ymax in m
 EVERYWHERE = (-np.inf, np.inf, -np.inf, np.inf)
@@ -27,6 +30,9 @@ class Segments:
 
     `depth_sigma` (m) is the beam's standard deviation in depth, 0 for a surface flux. It is None,
     or NaN in a row, where it is not stated; the solver takes that for 0.
+
+    `role` is one of `roles.ROLES` by its number, `part` a place in the scan's `part_names`, and
+    `beam` the laser's number. Each is None where it is 0 in all rows. They change no heat.
     """
 
     x0: Floats
@@ -38,6 +44,9 @@ class Segments:
     power: Floats
     sigma: Floats
     depth_sigma: Floats | None = None
+    role: Labels | None = None
+    part: Labels | None = None
+    beam: Labels | None = None
 
     @classmethod
     def in_sequence(
@@ -62,9 +71,14 @@ class Segments:
         if not parts:
             return cls.in_sequence(*np.empty((7, 0)))
         joined = cls(*map(np.concatenate, zip(*(part.columns() for part in parts), strict=True)))
-        if all(part.depth_sigma is None for part in parts):
-            return joined
-        return replace(joined, depth_sigma=np.concatenate([p.depths(np.nan) for p in parts]))
+        optional: dict[str, Any] = {
+            name: np.concatenate([part.labels(name) for part in parts])
+            for name in LABELS
+            if any(getattr(part, name) is not None for part in parts)
+        }
+        if any(part.depth_sigma is not None for part in parts):
+            optional["depth_sigma"] = np.concatenate([part.depths(np.nan) for part in parts])
+        return replace(joined, **optional)
 
     def columns(self) -> list[Floats]:
         """The fields from `x0` to `sigma`."""
@@ -74,6 +88,11 @@ class Segments:
         """Each row's `depth_sigma` (m), with `unstated` where it has none."""
         stated = np.full(len(self), np.nan) if self.depth_sigma is None else self.depth_sigma
         return np.where(np.isnan(stated), unstated, stated)
+
+    def labels(self, name: str) -> Labels:
+        """Each row's `role`, `part` or `beam`."""
+        stated: Labels | None = getattr(self, name)
+        return np.zeros(len(self), np.int16) if stated is None else stated
 
     def __len__(self) -> int:
         return len(self.x0)

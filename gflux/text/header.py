@@ -145,12 +145,14 @@ def find_layout(
         column, unit = found[0], found[1] or below[index]
         if column in fields:
             raise InputError(f"{where}: two columns give {column.name}")
-        size = parse_unit(unit, column.kind, f"{where}: {column.name}")
+        size = parse_unit(unit * (not column.is_text), column.kind, f"{where}: {column.name}")
         fields[column] = (index, column, size if unit else usual_unit(usual, column.kind))
         if not unit and column.kind not in usual:
             unstated.add(column.name)
     _check_names(where, unknown, [c for c in columns if c not in fields], ignore_others)
-    layout = Layout(name, delimiter, len(cells), last + 1, tuple(fields.values()))
+    numbers = tuple(own for own in fields.values() if not own[1].is_text)
+    texts = tuple((index, column) for index, column, _ in fields.values() if column.is_text)
+    layout = Layout(name, delimiter, len(cells), last + 1, numbers, text_fields=texts)
     return replace(layout, decimal=decimal_mark(layout, block), unstated=frozenset(unstated))
 
 

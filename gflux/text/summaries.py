@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,17 +56,21 @@ def _summaries(labels: dict[int, re.Match[str] | None], has_data: bool) -> list[
     return [row for row, label in found.items() if has_data or not label["mean"]]
 
 
-def without_summaries(block: Passage, name: str, first: int) -> Passage:
+def without_summaries(
+    block: Passage, name: str, first: int, keywords: Sequence[str] = ()
+) -> Passage:
     """The text with rows labelled "Total", "Mean" and the like made blank, from line `first` on.
 
-    In a table of nothing but such rows, the means are the data.
+    In a table of nothing but such rows, the means are the data. So is a row with one of `keywords`
+    as a cell, whatever its other cells say.
     """
     body = block.text.split("\n", max(first - block.line, 0))[-1]
     if not body.encode().translate(None, _NO_WORDS) or not _HINT.search(body.lower()):
         return block
     lines = block.text.split("\n")
+    is_data = re.compile(rf'(?i)(?:^|[,;\t|])[ "]*(?:{"|".join(keywords)})[ "]*(?:[,;\t|]|$)')
     labels = {
-        index: _label(line[:2000].partition("#")[0])
+        index: None if keywords and is_data.search(line) else _label(line[:2000].partition("#")[0])
         for index, line in enumerate(lines)
         if index + block.line >= first and re.search(r"\d", line.partition("#")[0])
     }

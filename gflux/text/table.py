@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from gflux.units import Unit, to_si
 COMMENTS = ("#", "//", "%", "```", "**")
 # Such as #DIV/0! or ###: a cell that a spreadsheet could not fill, and no comment.
 _FAILED_CELL = re.compile(r"#(?:[A-Z/0¡¿]+[!?]|N/A|NV|#{2,})\"?(?:[,;|\t]|\s*$)")
+_HASH_IN_NAME = re.compile(r"(?<=[^\n#])#(?=\w)")  # as in "cube #2"
+_NO_COMMENT = "\ue000"
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 _GROUPED = re.compile(_THOUSANDS.pattern + r"(?!\d)")
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ \xa0\u2009\u202f'\u2019]\d{3})+(?!\d)")
@@ -31,12 +33,17 @@ _QUOTED = re.compile(r'(?m)(?:^|(?<=[,;\t|])) *+"(?:[^"]|""){0,5000}+"(?= *(?:[,
 
 
 class Column(NamedTuple):
-    """A column to look for. `kind` is as in `to_si`; a required column has no empty cell."""
+    """A column to look for. `kind` is as in `to_si`; a required column has no empty cell.
+
+    One that `is_text` holds words. A row with one of its `keywords` is data, and never a summary.
+    """
 
     name: str
     kind: str
     required: bool = True
     aliases: tuple[str, ...] = ()
+    is_text: bool = False
+    keywords: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,7 @@ class Table:
     name: str
     columns: dict[str, NDArray[np.float64]]
     lines: NDArray[np.int64]
+    texts: dict[str, list[str]] = field(default_factory=dict)
 
     def __getitem__(self, column: str) -> NDArray[np.float64]:
         return self.columns[column]
@@ -110,16 +118,39 @@ class Layout:
     fields: tuple[tuple[int, Column, Unit], ...]
     decimal: str = "."
     unstated: frozenset[str] = frozenset()  # the columns that are in SI for want of a unit
+    text_fields: tuple[tuple[int, Column], ...] = ()
 
     def parse(self, block: Passage) -> Table:
-        block = without_summaries(one_row_a_line(block), self.name, self.first_line)
+        block = one_row_a_line(block)
+        keywords = [word for _, column in self.text_fields for word in column.keywords]
+        block = without_summaries(block, self.name, self.first_line, keywords)
+        if self.text_fields and "#" in block.text:
+            block = block._replace(text=_HASH_IN_NAME.sub(_NO_COMMENT, block.text))
         values, lines = self._parse_clean(block) or self._parse_any(block)
         table = Table(self.name, {}, lines)
         for cells, (_, column, unit) in zip(values.T, self.fields, strict=True):
             if column.required:
                 table.refuse(np.isnan(cells), f"{column.name} is empty")
             table.columns[column.name] = unit.in_si(cells)
+        if self.text_fields:
+            table.texts.update(self._texts(block, lines))
         return table
+
+    def _texts(self, block: Passage, lines: NDArray[np.int64]) -> dict[str, list[str]]:
+        """Of the rows at these `lines`. A row may end before its last, empty cells."""
+        all_lines = block.text.split("\n")
+        is_plain = self.delimiter != " " and '"' not in block.text
+        split = str.split if is_plain else split_cells
+        found: dict[str, list[str]] = {column.name: [] for _, column in self.text_fields}
+        for number in (lines - block.line).tolist():
+            line = all_lines[number]
+            cells = split(line if '"' in line else line.partition("#")[0], self.delimiter)
+            for index, column in self.text_fields:
+                found[column.name].append(cells[index] if index < len(cells) else "")
+        for name, cells in found.items():
+            words = {cell: _as_text(cell) for cell in set(cells)}
+            found[name] = [words[cell] for cell in cells]
+        return found
 
     def check_alike(self, names: Sequence[str]) -> None:
         """Warn if some of these columns are in SI for want of a unit, and others are not in SI."""
@@ -193,6 +224,17 @@ class Layout:
             return to_si(plain, "number", where)
         with_own_unit = to_si(plain, column.kind, where)
         return (with_own_unit - unit.offset) / unit.factor * 10.0**-unit.exponent
+
+
+def _as_text(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    return cell.strip().replace(_NO_COMMENT, "#").removeprefix("'")
+
+
+def text_cell(text: str) -> str:
+    """Text as a cell between commas, which a spreadsheet shows and `Layout` reads as it is."""
+    marked = "'" * text.startswith(("=", "+", "-", "@", "'")) + text
+    return '"' + marked.replace('"', '""') + '"' if re.search(r'[,;|"#]', text) else marked
 
 
 def _ungrouped(cell: str, decimal: str, other: str) -> str | None:

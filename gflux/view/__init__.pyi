@@ -3,6 +3,7 @@ from .plots.animation import animate as animate
 from .plots.field_plots import plot_frame as plot_frame
 from .plots.field_plots import plot_map as plot_map
 from .plots.inputs.calibration_plot import plot_calibration as plot_calibration
+from .plots.inputs.plate_plot import plot_plate as plot_plate
 from .plots.inputs.process_plot import plot_process_map as plot_process_map
 from .plots.inputs.scan_plot import plot_scan as plot_scan
 from .plots.inputs.table_plots import plot_orders as plot_orders

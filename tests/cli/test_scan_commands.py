@@ -27,6 +27,8 @@ def test_inspect_prints_json_without_loading_anything_heavy(tmp_path):
         "bounds": [0, 0, 0.004, 0.004],
         "z": [5e-5, 5e-5],
         "duration": None,
+        "roles": {"contour": 0.016},
+        "parts": {"scan": 0.016},
     }
 
 

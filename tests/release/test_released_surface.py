@@ -18,6 +18,9 @@ def test_every_released_name_takes_its_released_arguments(release):
     for name, arguments in release["python"].items():
         if arguments is None:
             continue
+        required = {entry[0] for entry in arguments if entry[2] is None}
+        # What had to be given may have gained a default.
+        today[name] = [[key, kind, None if key in required else d] for key, kind, d in today[name]]
         positional = [entry for entry in arguments if entry[1].startswith("POSITIONAL")]
         assert today[name][: len(positional)] == positional, name
         assert all(entry in today[name] for entry in arguments), name

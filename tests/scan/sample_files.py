@@ -96,8 +96,8 @@ def obf_members(layers, **more):
     }
 
 
-def ovf(planes, markings):
-    """`planes` are (shell fields, blocks) and `markings` the fields of each parameter set."""
+def ovf(planes, markings, parts=()):
+    """`planes` are (shell fields, blocks), `markings` the fields of each set, `parts` names."""
     data, starts = bytearray(b"LVF!" + bytes(8)), []
 
     def add(content):
@@ -114,6 +114,7 @@ def ovf(planes, markings):
         places = [add(message(*block)) for block in blocks]
         add_table(starts[-1], add(message(*shell)), places)
     entries = [(3, message((1, key), (2, message(*own)))) for key, own in enumerate(markings)]
+    entries += [(4, message((1, n), (2, message((1, s.encode()))))) for n, s in enumerate(parts)]
     add_table(4, add(message(*entries)), starts)
     return bytes(data)
 

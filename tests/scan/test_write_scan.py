@@ -74,8 +74,8 @@ def test_csv_is_written_as_a_person_would(tmp_path):
     points = [(0, 0), (0.003, 0), (0.003, 0.0007), (0.001, 0.0007)]
     gflux.write_scan(Scan.from_points(points, power=100, speed=0.7, sigma=5e-5), tmp_path / "a.csv")
     lines = (tmp_path / "a.csv").read_text().split()
-    assert lines[0] == "x0,y0,x1,y1,speed,power,sigma"
-    assert lines[-1] == "0.003,0.0007,0.001,0.0007,0.7,100.0,5e-05"
+    assert lines[0] == "x0,y0,x1,y1,speed,power,sigma,role,part,beam"
+    assert lines[-1] == "0.003,0.0007,0.001,0.0007,0.7,100.0,5e-05,hatch,part,0"
 
 
 def test_losses_are_named(tmp_path):

@@ -27,6 +27,11 @@ def _changes(old: Any, new: Any, keys: tuple[str, ...]) -> Iterator[str]:
     elif isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from _changes(old.get(key), new.get(key), (*keys, key))
+    elif keys[-1] == "parts" and old and new and len(old) == len(new):
+        for number, pair in enumerate(zip(old, new, strict=True), 1):
+            yield from _changes(*pair, (*keys, str(number)))
+    elif keys[-1] == "parts":
+        yield f"{_label(keys)} were {len(old or ())}, are now {len(new or ())}"
     elif _are_files(old) and _are_files(new) and len(old) == len(new):
         for old_file, new_file in zip(old, new, strict=True):
             yield from _changes(old_file, new_file, keys)

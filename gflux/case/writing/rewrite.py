@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gflux.case import files, keys
-from gflux.case.load import FILE_KEYS
+from gflux.case.load import file_keys
 from gflux.case.toml_text import tidied
 from gflux.errors import InputError
 from gflux.text import read_text
@@ -29,10 +29,8 @@ def rewritten(path: Path, changes: Mapping[str, Mapping[str, Any]], folder: Path
                 table[name].update(value)
             elif value is not None:
                 table[name] = value
-    for title, name in FILE_KEYS:
-        table = document.get(_spelling(document, title), {})
-        if (key := _spelling(table, name)) in table:
-            table[key] = _seen_from(table[key], path.absolute().parent, folder)
+    for table, key in file_keys(document):
+        table[key] = _seen_from(table[key], path.absolute().parent, folder)
     return tomlkit.dumps(document)
 
 

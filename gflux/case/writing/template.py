@@ -1,12 +1,13 @@
 """A commented case file to start from, fitted to a scan file if there is one."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from gflux.case.alloys.presets import PRESETS
+from gflux.case.writing.layout import LaidPart
 from gflux.scan.file import ScanFile
 from gflux.scan.meshes.mesh import Mesh
 
@@ -17,6 +18,13 @@ _BEAM = {
     "sigma": ('sigma = "25 um"', "standard deviation; or d4sigma (4 sigma), or fwhm"),
 }
 _HATCH = 'hatch = { spacing = "0.1 mm", rotation = 67, stripe = "5 mm" }'
+_THICKNESS = ('layer_thickness = "40 um"', "at which meshes are sliced")
+_FURTHER_BEAMS = [
+    '# contour = { power = "100 W", offset = "40 um" }   # along outlines, before the hatching',
+    '# downskin = { power = "120 W", layers = 2 }        # for hatching over powder',
+    '# upskin = { power = "150 W", layers = 2 }          # and under it',
+    '# support = { power = "100 W" }                     # for supports',
+]
 
 _TEMPLATE = """\
 # A gflux case. A bare number is in SI units; a string carries its unit.
@@ -36,9 +44,9 @@ initial_temperature = "25 degC"     # of the plate
 # jump_speed = "5 m/s"              # default: jumps that the file does not time take no time
 # turn_time = "0.5 ms"              # dark time before each such jump
 # override = {{ sigma = "60 um" }}    # replaces the file's own power, speed or spot size
-
+{parts}
 [part]                              # it stands in powder; without this table, in endless solid
-# plate = {{ thickness = "10 mm" }}
+# plate = {{ thickness = "10 mm", size = ["250 mm", "250 mm"], underside = "80 degC" }}
 # powder_conductivity = "1 W/(m K)" # default: 5 % of the solid's
 # resolution = "0.1 mm"             # finer is closer, and slower
 
@@ -85,9 +93,44 @@ def case_template(name: str, scan: ScanFile | None = None, given: Mapping[str, A
         lines += _for_path(scan)
     else:
         lines += _for_mesh(scan.mesh, "layer_thickness" in given)
-    keyhole = "a laser's vapour cavity: depth and absorptivity follow the beam"
-    lines.append(_line("keyhole = true", keyhole, scan is None or _may_keyhole(scan)))
-    return _TEMPLATE.format(presets=", ".join(PRESETS), scan="\n".join(lines))
+    return _filled(lines, scan is None or _may_keyhole(scan), [])
+
+
+def job_template(parts: Sequence[LaidPart], given: Mapping[str, Any]) -> str:
+    """A case of all layers for several parts, which sets what any of their files lacks."""
+    scans = [part.scan for part in parts]
+    paths = [scan for scan in scans if scan.mesh is None]
+    has_mesh = len(paths) < len(scans)
+    lines = [f"{key} = {_as_toml(value)}" for key, value in given.items()]
+    lines.append("# What the parts share. Put in your own machine's values.")
+    lines += [_line(*_THICKNESS)] * (has_mesh and "layer_thickness" not in given)
+    lacking = set(_BEAM) if has_mesh else {name for scan in paths for name in _lacking(scan)}
+    has_supports = any(part.supports for part in parts)
+    lines += [_line(*_BEAM[name]) for name in _BEAM if name in lacking or has_supports]
+    lines += _common(True, has_mesh or any(map(_is_only_outlines, paths)))
+    lines += _FURTHER_BEAMS
+    entries = [line for part in parts for line in _entry(part, any(own.beam for own in parts))]
+    entries.append("# rotate = [0, 0, 90]               # degrees about x, then y, then z")
+    entries.append(
+        '# power = "250 W"                   # any key of the recipe replaces the shared one'
+    )
+    return _filled(lines, all(map(_may_keyhole, scans)), entries)
+
+
+def _entry(part: LaidPart, has_beams: bool) -> list[str]:
+    position = [f"{round(1e3 * axis, 6) + 0.0:.10g} mm" for axis in part.position]
+    given = {"file": part.file, "supports": part.supports, "position": position}
+    lines = [f"{key} = {_as_toml(value)}" for key, value in given.items() if value]
+    return ["", "[[scan.parts]]", *lines, *[f"beam = {part.beam}"] * has_beams]
+
+
+def _filled(scan: list[str], may_keyhole: bool, parts: list[str]) -> str:
+    meaning = "a laser's vapour cavity: depth and absorptivity follow the beam"
+    return _TEMPLATE.format(
+        presets=", ".join(PRESETS),
+        scan="\n".join([*scan, _line("keyhole = true", meaning, may_keyhole)]),
+        parts="".join(f"{line}\n" for line in parts),
+    )
 
 
 def _as_toml(value: Any) -> str:
@@ -114,11 +157,10 @@ def _for_mesh(mesh: Mesh, has_thickness: bool) -> list[str]:
     size = " x ".join(f"{1e3 * side:.3g}" for side in mesh.high - mesh.low)
     return [
         f"# It is a mesh of {size} mm. Put in your own machine's values.",
-        *[_line('layer_thickness = "40 um"', "at which it is sliced")] * (not has_thickness),
+        *[_line(*_THICKNESS)] * (not has_thickness),
         *(_line(*_BEAM[name]) for name in _BEAM),
         *_common(True, True),
-        _line('contour = { power = "100 W" }', "outlines are scanned first, with these", False),
-        _line('downskin = { power = "120 W", layers = 2 }', "for hatching over powder", False),
+        *_FURTHER_BEAMS,
     ]
 
 
@@ -126,12 +168,20 @@ def _for_path(scan: ScanFile) -> list[str]:
     total, count = scan.total, len(scan.layers)
     size = f"{(total.x[1] - total.x[0]) * 1e3:.3g} x {(total.y[1] - total.y[0]) * 1e3:.3g} mm"
     lines = [f"# It holds {count:,} lit layer(s) and {total.segments:,} segments, over {size}."]
-    lacking = [name for name in _BEAM if name in total.lacks and name not in scan.reader.defaults]
+    lacking = _lacking(scan)
     if lacking:
         lines.append("# It does not give the following, so put in your own values.")
     lines += [_line(*_BEAM[name]) for name in lacking]
     untimed = not all(map(scan.times_recoat, range(count - 1)))
-    return lines + _common(untimed, total.has_outline and not total.has_fill)
+    return lines + _common(untimed, _is_only_outlines(scan))
+
+
+def _lacking(scan: ScanFile) -> list[str]:
+    return [name for name in _BEAM if name in scan.total.lacks and name not in scan.reader.defaults]
+
+
+def _is_only_outlines(scan: ScanFile) -> bool:
+    return scan.total.has_outline and not scan.total.has_fill
 
 
 def _may_keyhole(scan: ScanFile) -> bool:

@@ -12,9 +12,12 @@ from gflux.errors import warn
 if TYPE_CHECKING:
     from gflux.scan.file import ScanFile
 
+_LABEL_WIDTH = 14
+_MOST_LISTED = 30
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scan", metavar="SCAN", help="a scan file, a mesh or an OBF folder")
+    parser.add_argument("scan", metavar="SCAN", help="a scan file, a mesh, an OBF folder or a case")
     parser.add_argument("--json", action="store_true", help="print one JSON object, in SI units")
     scan_options.add_reading(parser)
     scan_options.add_pattern(parser)
@@ -82,28 +85,50 @@ def _described(file: ScanFile, summary: dict[str, Any]) -> dict[str, str]:
         "power": _parameter(file, "power", 1, "W"),
         "speed": _parameter(file, "speed", 1, "m/s"),
         "sigma": _parameter(file, "sigma", 1e6, "um"),
+        "roles": _lengths(summary["roles"]),
+        "parts": _lengths(summary["parts"]),
         "[scan] needs": ", ".join(_needs(file)) or "nothing more",
     }
 
 
-def run(args: argparse.Namespace) -> int:
+def _lengths(by_name: dict[str, float]) -> str:
+    lines = [f"{name}: {length:.6g} m" for name, length in by_name.items()]
+    if len(lines) > _MOST_LISTED:
+        lines[_MOST_LISTED:] = [f"and {len(lines) - _MOST_LISTED:,} more, which --json lists"]
+    return f"\n{'':<{_LABEL_WIDTH}}".join(lines)
+
+
+def _opened(args: argparse.Namespace) -> ScanFile:
     from gflux.scan.file import open_scan
     from gflux.scan.hatching.pattern import Pattern
-    from gflux.scan.layers.hatched import hatched
+    from gflux.scan.layers.as_file import as_file
     from gflux.scan.layers.settings import Settings
+    from gflux.scan.layers.stacks import listed_layers
     from gflux.scan.plausible import warn_of_units
 
-    settings = Settings.parse(scan_options.scan_keys(args))
-    file = open_scan(args.scan, args.format, settings.hints)
-    if file.mesh is None and settings.hints.pattern.downskin:
-        warn(f"{file.name}: ignoring downskin, which is for meshes")
+    if args.scan.lower().endswith(".toml"):
+        from gflux.case.job import HOW_TO_GIVE
+
+        return as_file(scan_options.case_layers(args.scan, args), HOW_TO_GIVE)
+    given = scan_options.scan_keys(args)
+    file = open_scan(args.scan, args.format, Settings.parse(given).hints)
+    for skin in ("downskin", "upskin"):
+        if file.mesh is None and given.pop(skin):
+            warn(f"{file.name}: ignoring {skin}, which is for meshes")
+    settings = Settings.parse(given)
     if file.mesh is None and file.layers and settings.hints.pattern != Pattern():
-        file = hatched(file, settings)
-    else:
-        warn_of_units(file.name, file.total, least_sigma=file.reader.least_sigma)
+        file.reader.hints = settings.hints
+        return as_file(listed_layers([file], settings), "--{key}")
+    warn_of_units(file.name, file.total, least_sigma=file.reader.least_sigma)
+    return file
+
+
+def run(args: argparse.Namespace) -> int:
+    file = _opened(args)
     summary = file.summary()
     if args.json:
         print(json.dumps(summary))
     else:
-        print("\n".join(f"{key:<14}{text}" for key, text in _described(file, summary).items()))
+        rows = _described(file, summary).items()
+        print("\n".join(f"{key:<{_LABEL_WIDTH}}{text}" for key, text in rows))
     return 0

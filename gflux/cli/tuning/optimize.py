@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
             tuned = tune(case, folder, placement)
         write_scan(tuned.scan, args.output, format)
     if isinstance(given, ScanLayers) and not (case.part and case.part.shape):
-        advise_shape(given, args.output, format)
+        advise_shape(given, args.output, format, str(args.case))
     print(json.dumps(tuned.to_dict(), indent=2) if args.json else f"{tuned}\nwrote {args.output}")
     if report is not None:
         from gflux.view.report.report import write_report

@@ -131,7 +131,7 @@ def _csv(pools: xr.Dataset) -> str:
 
 
 def _table(pools: xr.Dataset) -> str:
-    from gflux.tuning.layout import aligned
+    from gflux.text.layout import aligned
 
     header, rows = [list(_COLUMNS), [unit for unit, _ in _COLUMNS.values()]], _rows(pools, 5)
     boils = pools.peak_temperature.values.ravel() > pools.attrs.get("boiling", math.inf)

@@ -27,6 +27,7 @@ _KINDS = {
     "gv": ("plot_solidification", ("layer",)),
     "animate": ("animate", (*_PLACED, "frames")),
     "scan": ("plot_scan", ("layer", "color", "format")),
+    "plate": ("plot_plate", ("format",)),
     "orders": ("plot_orders", ()),
     "process-map": ("plot_process_map", ("sigma",)),
 }
@@ -51,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trends", metavar="NAME", help="by layer, such as depth or interlayer", **optional)
     add("--gv", action="store_const", const="", help="thermal gradient against front velocity")
     add("--animate", action="store_const", const="", help="the cube as a GIF")
+    add("--plate", action="store_const", const="", help="a case's or a scan's parts from above")
     add("--orders", metavar="TERM", help="the tables' flux or history orders", **optional)
     add = parser.add_argument_group("where and how (a bare number is in SI units)").add_argument
     add("--layer", type=int, help="default: the hottest; of a scan, the first")
@@ -62,7 +64,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--path", action=argparse.BooleanOptionalAction, help="default: shown unless too dense")
     add("--layer-thickness", metavar="DEPTH", help="to melt through; default: each layer's own")
     add("--frames", type=int, help="the most in an animation (default 120)")
-    add("--color", "--colour", metavar="BY", help="of a scan: power, speed, sigma or time")
+    add(
+        "--color",
+        "--colour",
+        metavar="BY",
+        help="of a scan: power, speed, sigma, time, role, part, beam",
+    )
     add("--format", help="of a scan file, where its content does not tell")
     add("--sigma", help="the spot size to show of a process map")
 
@@ -72,6 +79,12 @@ def run(args: argparse.Namespace) -> int:
 
     options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
     kind, word = _kind(args, options)
+    source = args.source
+    if kind in ("scan", "plate") and source.lower().endswith(".toml"):
+        from gflux.case.load import load_case
+
+        source = load_case(source)
+        kind = "plate" if source.scan.parts and not options else kind
     function, allowed = _KINDS[kind]
     for name in options:
         if name not in allowed:
@@ -80,11 +93,6 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"--{flag}: does not apply to the {kind} plot, only to: {takers}")
     suffixes = _FILMS if kind == "animate" else _STILLS
     path = checked(args.output or _name_for(args, kind, word) + suffixes[0], suffixes)
-    source = args.source
-    if kind == "scan" and source.lower().endswith(".toml"):
-        from gflux.case.load import load_case
-
-        source = load_case(source)
     from gflux import view
 
     draw = partial(getattr(view, function), source, *[word] * bool(word), **options)
@@ -120,6 +128,10 @@ def _kind(args: argparse.Namespace, options: dict[str, Any]) -> tuple[str, str]:
     if args.source is None and flag != "orders":
         raise InputError("give a store, a scan file, a case file, a process map or order tables")
     found = "orders" if args.source is None else _recognised(args.source)
+    if flag == "plate":
+        if found != "scan":
+            raise InputError(f"{args.source}: is not a case or a scan file, which --plate needs")
+        return flag, ""
     if found != "store" and flag not in (None, "map" if found == "process-map" else found):
         raise InputError(
             f"{args.source}: is not a store, which --{flag} needs; `gflux run CASE` makes one"

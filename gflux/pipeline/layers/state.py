@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gflux.solver.background import Background
 from gflux.solver.history.heat import Heat, layer_heat
 from gflux.solver.history.past import Past, summarise
-from gflux.solver.part.build import BuildCells
+from gflux.solver.part.build.build import Build
 from gflux.solver.part.geometry.sections import Section
 from gflux.solver.part.growing import GrowingPart
 from gflux.solver.part.layer.bed import PowderBed
@@ -100,11 +100,12 @@ class PartState:
     """The part so far. A `coarse` copy, on cells twice as wide, shows the error of its cells.
 
     `interlayer` has the mean and the highest rise (K) of the top just before the last layer was
-    spread: on the part's cells, and then on the coarse ones.
+    spread: on the part's cells, then on the coarse ones, and then for each of `part_count` parts.
     """
 
     part: GrowingPart
-    coarse: BuildCells | None = None
+    coarse: Build | None = None
+    part_count: int = 1
     interlayer: tuple[float, ...] = ()
 
     @staticmethod
@@ -114,16 +115,20 @@ class PartState:
     def after(self, deposit: Segments | None, step: Step, model: Model) -> "PartState":
         part = self.part.copy()
         coarse = self.coarse.copy() if self.coarse else None
-        both: list[GrowingPart | BuildCells] = [part, coarse] if coarse else [part]
+        both: list[GrowingPart | Build] = [part, coarse] if coarse else [part]
         if deposit is not None:
             for cells in both:
                 cells.scan(deposit, step.period)
         interlayer = part.build.interlayer() + (coarse.interlayer() if coarse else ())
+        scanned = Segments.concatenate([]) if deposit is None else deposit
+        interlayer += tuple(
+            part.build.interlayer_by_part(scanned, self.part_count).ravel().tolist()
+        )
         for slab in step.slabs:
             section = slab.section
             for cells in both:
                 cells.spread(section, slab.thickness)
-        return PartState(part, coarse, interlayer)
+        return PartState(part, coarse, self.part_count, interlayer)
 
     def substrate(self) -> Substrate:
         return Substrate(bed=self.part.bed())

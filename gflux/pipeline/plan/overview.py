@@ -14,9 +14,11 @@ from gflux.pipeline.execute.workers import Workers
 from gflux.pipeline.layers.source import LayerSource, checksum_of
 from gflux.scan.scan import Layer, Scan
 from gflux.solver.beam_shape import finest, widest
+from gflux.solver.part.geometry.groups import boxes_of, grouped
 from gflux.solver.part.geometry.shape import box_around
 from gflux.solver.quadrature.model import Survey
-from gflux.solver.segments import Box, Segments
+from gflux.solver.roles import HEATING
+from gflux.solver.segments import Box, Floats, Segments
 
 Measure = Callable[[Scan, int, Layer], Any]
 
@@ -33,6 +35,8 @@ class _LayerFacts(NamedTuple):
     least_sigma: float
     greatest_sigma: float
     box: Box
+    groups: Floats
+    roles: frozenset[int]
     survey: Survey
     checksum: bytes
     measured: Any
@@ -49,6 +53,7 @@ def lit_box(lit: Segments) -> Box:
 
 def _facts_of(measure: Measure | None, scan: Scan, index: int, layer: Layer) -> _LayerFacts:
     lit = scan.absorbed(layer).lit()
+    role = lit.labels("role")
     areas = lit.sigma * (lit.length + 2.5 * lit.sigma)
     return _LayerFacts(
         layer.z,
@@ -60,6 +65,8 @@ def _facts_of(measure: Measure | None, scan: Scan, index: int, layer: Layer) -> 
         lit.sigma.min(initial=np.inf),
         lit.sigma.max(initial=0),
         lit_box(lit),
+        grouped(boxes_of(lit[role != HEATING])),
+        frozenset(np.unique(role).tolist()),
         Survey(shape=scan.absorption.shape).add(lit),
         checksum_of(layer),
         measure and measure(scan, index, layer),
@@ -71,7 +78,8 @@ class Overview:
 
     Energies and spot sizes are the model's, not the machine's. `sigma` is the finest of any
     beam, and a third of how far the widest one's flux reaches. `measured` holds what a worker
-    made of `measure(scan, index, layer)` for each layer.
+    made of `measure(scan, index, layer)` for each layer. `groups` are the boxes around the
+    parts that stand apart, shape (n, 4).
     """
 
     def __init__(self, scan: Scan, workers: Workers, measure: Measure | None = None) -> None:
@@ -91,6 +99,8 @@ class Overview:
         self.intensity = np.array([layer.intensity for layer in facts])
         self.boxes = [layer.box for layer in facts]
         self.box = box_around(self.boxes)
+        self.groups = grouped(np.vstack([layer.groups for layer in facts]))
+        self.roles = frozenset[int]().union(*(layer.roles for layer in facts))
         self.survey = reduce(Survey.joined, (layer.survey for layer in facts))
         # Summed exactly, so that the thousandth layer starts at the time that one would type.
         times = [*map(float, accumulate(map(Fraction, self.period.tolist()), initial=Fraction(0)))]

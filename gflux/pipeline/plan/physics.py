@@ -11,7 +11,7 @@ from gflux.pipeline.execute.workers import Workers
 from gflux.pipeline.layers.chain import Course
 from gflux.pipeline.layers.state import EndlessState, Step
 from gflux.pipeline.plan.overview import Overview
-from gflux.pipeline.plan.part import PartPlan
+from gflux.pipeline.plan.part.plan import PartPlan
 from gflux.solver.medium import Medium, Walls
 from gflux.solver.orders.files import load_tables, tables_for
 from gflux.solver.orders.tables import OrderTables

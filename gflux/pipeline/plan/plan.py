@@ -10,17 +10,19 @@ import numpy as np
 from gflux.case.case import Case
 from gflux.pipeline.plan import tiling
 from gflux.pipeline.plan.grid import choose_axes
-from gflux.pipeline.plan.part import PartPlan
+from gflux.pipeline.plan.part.plan import PartPlan
 from gflux.pipeline.plan.physics import check_above, check_inside, floor_of
 from gflux.pipeline.plan.series import Outputs
 from gflux.pipeline.store.arrays import Array, quantum_for
 from gflux.pipeline.store.variables import (
-    ABSORBED_PATH,
     COORDINATES,
     INTERLAYER,
     MELT_MAPS,
+    PART_FIGURES,
+    PART_INTERLAYER,
     POOL_SIZES,
     SAMPLE_DEPTHS,
+    WRITTEN_ANEW,
     describe,
     map_digits,
 )
@@ -82,6 +84,7 @@ class Plan:
     def _sizes(self) -> dict[str, int]:
         sizes = {name: len(series) for name, series in self.series.items()}
         sizes["layer"] = len(self.outputs.listed_layers)
+        sizes["part"] = len(self.overview.scan.part_names)
         sizes["segment"] = int(self.path_counts().sum())
         if self.axes is not None:
             sizes |= dict(zip("zyx", self.axes.shape, strict=True))
@@ -133,7 +136,7 @@ class Plan:
                 self._add(names, self.blocks)
 
     def _plan_part(self) -> PartPlan:
-        self._add(list(INTERLAYER), {})
+        self._add([*INTERLAYER, *PART_INTERLAYER], {})
         depth = -self.probes[:, 2].min(initial=0)
         if len(self.probes):
             self._add(["probe_in_powder"], {"layer": 1})
@@ -151,6 +154,8 @@ class Plan:
             self._add(["preheat_temperature"], self.blocks, self._quantum)
             self._add(list(SAMPLE_DEPTHS), self.blocks, _DEPTH_QUANTUM)
             self._add(["melts_through"] * (self.case.part is not None), self.blocks)
+            figures = [name for name in PART_FIGURES if self.case.part or name != "melts_through"]
+            self._add([f"part_{name}" for name in figures], {})
 
     def tasks_up_to(self, index: int) -> int:
         """How many tasks end in that layer or below it."""
@@ -179,7 +184,6 @@ class Plan:
     def checksum(self) -> str:
         """Equal for plans of which one can finish a store that the other began."""
         axes = self.axes and [axis.tolist() for axis in vars(self.axes).values()]
-        # Format 1's unfinished stores lack these two, which a resumed run writes anew.
-        arrays = {name: a for name, a in self.arrays.items() if name not in ABSORBED_PATH}
+        arrays = {name: a for name, a in self.arrays.items() if name not in WRITTEN_ANEW}
         facts = [RESUMABLE_SINCE, arrays, self.cube_tiles, axes, self.model.tables.tolerance]
         return hashlib.sha256(repr(facts).encode()).hexdigest()

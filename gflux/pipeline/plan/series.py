@@ -13,11 +13,12 @@ from gflux.case.case import Case
 from gflux.errors import InputError
 from gflux.pipeline.execute.workers import Workers
 from gflux.pipeline.plan.overview import Overview
-from gflux.pipeline.plan.part import check_beam_time, longest_stay
+from gflux.pipeline.plan.part.plan import check_beam_time, longest_stay
 from gflux.pipeline.plan.probe_peaks import history_end
 from gflux.pipeline.plan.timeline import LayerClock, Steps, first_rows, layer_of, through_segments
 from gflux.scan.scan import Layer, Scan
 from gflux.solver.along.samples import path_samples, sample_count
+from gflux.solver.roles import HEATING
 from gflux.solver.segments import Floats, Segments
 
 MAX_TIMES = 200_000_000  # xarray reads a time axis whole when it opens a store
@@ -117,7 +118,7 @@ def _frame_count(starts: Floats, steps: int, _: Scan, index: int, layer: Layer) 
 def _pool_samples(segments: Segments) -> Any:
     from gflux.solver.pool.pools import pool_samples
 
-    return pool_samples(segments)
+    return pool_samples(segments[segments.labels("role") != HEATING])
 
 
 def _chosen(case: Case, table: str, scan: Scan) -> range:

@@ -6,16 +6,18 @@ the zarr package would cost more than that per chunk, and half a second to impor
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numcodecs import blosc
+from numcodecs import VLenUTF8, blosc
 from numpy.typing import ArrayLike, NDArray
 
 from gflux.pipeline.store.files import Files
+
+TEXT = "string"  # Zarr's name for the type
 
 _QUICK = ("lz4", 5)  # Blosc's codec and level
 TIGHT = ("zstd", 1)  # for what is slow to compute anyway
@@ -63,6 +65,7 @@ class Array:
     long_name: str
     quantum: float = 0.0
     digits: Digits | None = field(default=None, repr=False)
+    flags: Sequence[str] = field(default=(), repr=False)  # what each number from 0 stands for
 
     @property
     def nbytes(self) -> int:
@@ -85,6 +88,12 @@ class Array:
             "shuffle": "shuffle",
             "blocksize": 0,
         }
+        flags: Mapping[str, Any] = {}
+        if self.flags:
+            flags = {
+                "flag_values": [*range(len(self.flags))],
+                "flag_meanings": " ".join(self.flags),
+            }
         return {
             "zarr_format": 3,
             "node_type": "array",
@@ -97,7 +106,7 @@ class Array:
                 {"name": "bytes", "configuration": {"endian": "little"}},
                 {"name": "blosc", "configuration": compression},
             ],
-            "attributes": {"units": self.units, "long_name": self.long_name},
+            "attributes": {"units": self.units, "long_name": self.long_name, **flags},
             "dimension_names": self.dimensions,
         }
 
@@ -153,6 +162,17 @@ class Array:
         return float(np.rint(value / self.quantum) * self.quantum) if self.quantum else value
 
 
+class TextArray(Array):
+    """A short list of names, in one chunk."""
+
+    def metadata(self) -> dict[str, Any]:
+        codecs = [{"name": "vlen-utf8", "configuration": {}}]
+        return super().metadata() | {"data_type": TEXT, "fill_value": "", "codecs": codecs}
+
+    def encode(self, corner: Sequence[int], block: NDArray[Any]) -> Iterator[tuple[str, bytes]]:
+        yield f"{self.name}/c/0", bytes(VLenUTF8().encode(block.astype(object)))
+
+
 def quantum_for(error: float) -> float:
     """The largest power of two to whose multiples values round within `error`, or 0."""
     return 2.0 ** math.floor(math.log2(2 * error)) if error >= _LEAST_ROUNDING else 0.0
@@ -166,6 +186,8 @@ def compress(values: NDArray[Any], codec: tuple[str, int] = _QUICK) -> bytes:
 
 
 def decompress(content: bytes, dtype: str) -> NDArray[Any]:
+    if dtype == TEXT:
+        return np.asarray(VLenUTF8().decode(content))
     return np.frombuffer(blosc.decompress(content), dtype)
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from gflux.pipeline.store.arrays import Array, Digits, quantum_for
+from gflux.pipeline.store.arrays import TEXT, Array, Digits, TextArray, quantum_for
+from gflux.solver.roles import ROLES
 
 TEMPERATURE = "either float"  # the type that the tolerance needs
 
@@ -23,6 +24,13 @@ RESULTS = {
     "interlayer_temperature": ("layer y x", TEMPERATURE, "K", "temperature as the layer starts"),
     "interlayer_mean": ("layer", "float64", "K", "mean temperature of the layer below"),
     "interlayer_max": ("layer", "float64", "K", "highest temperature of the layer below"),
+    "part_interlayer_mean": ("layer part", "float64", "K", "mean of each part's layer below"),
+    "part_interlayer_max": ("layer part", "float64", "K", "highest of each part's layer below"),
+    "part_mean_depth": ("part", "float64", "m", "mean melt depth under the part's tracks"),
+    "part_max_depth": ("part", "float64", "m", "greatest melt depth under the part's tracks"),
+    "part_max_preheat": ("part", "float64", "K", "highest preheat in the part"),
+    "part_lack_of_fusion": ("part", "float64", "1", "share of the part's hatching not fused"),
+    "part_melts_through": ("part", "float64", "1", "share of the part's path that melts through"),
     "in_powder": (_MAP, "int8", "1", "1 where the point lies in powder"),
     "probe_in_powder": ("layer probe", "int8", "1", "1 where the probe lies in powder"),
     "pool_length": ("pool_time", "float32", "m", "melt-pool length"),
@@ -79,6 +87,10 @@ COORDINATES = {
     "path_depth_sigma": ("segment", "float64", "m", "standard deviation of the beam in depth"),
     "path_absorptivity": ("segment", "float64", "1", "share of the power that is absorbed"),
     "path_layer": ("segment", "int64", "1", "layer of the segment"),
+    "path_role": ("segment", "int8", "1", "what the segment is for"),
+    "path_part": ("segment", "int16", "1", "the segment's part, as a place in part_name"),
+    "path_beam": ("segment", "int16", "1", "the beam that scans the segment"),
+    "part_name": ("part", TEXT, "1", "name of the part"),
 }
 VARIABLES = RESULTS | COORDINATES
 
@@ -91,8 +103,15 @@ MELT_MAPS = (
     "cooling_rate",
     "melt_depth",
 )
-ABSORBED_PATH = ("path_depth_sigma", "path_absorptivity")
 INTERLAYER = ("interlayer_mean", "interlayer_max")
+PART_INTERLAYER = ("part_interlayer_mean", "part_interlayer_max")
+PART_FIGURES = ("mean_depth", "max_depth", "max_preheat", "lack_of_fusion", "melts_through")
+# Stores that a release left unfinished may lack these. No task writes them, so it can be resumed.
+WRITTEN_ANEW = (
+    *(f"path_{name}" for name in ("depth_sigma", "absorptivity", "role", "part", "beam")),
+    *(f"part_{name}" for name in ("name", *PART_FIGURES)),
+    *PART_INTERLAYER,
+)
 POOL_SIZES = ("pool_length", "pool_width", "pool_depth")
 SAMPLE_DEPTHS = ("track_depth", "between_depth")
 EVENT_COLUMNS = ("x", "y", "z", "melt_time", "freeze_time", "cooling_rate")
@@ -125,13 +144,14 @@ def describe(
     """A variable as an array, given each dimension's size and, where it matters, its chunks."""
     words, dtype, units, long_name = VARIABLES[name]
     dimensions = tuple(words.split())
-    return Array(
+    return (TextArray if dtype == TEXT else Array)(
         name,
         dimensions,
         tuple(sizes[d] for d in dimensions),
         tuple(chunks.get(d, max(1, min(sizes[d], LONG_CHUNK))) for d in dimensions),
-        temperature_type if dtype == TEMPERATURE else dtype,
+        {TEMPERATURE: temperature_type, TEXT: "object"}.get(dtype, dtype),
         units,
         long_name,
         quantum,
+        flags=ROLES * (name == "path_role"),
     )

@@ -19,8 +19,10 @@ from gflux.scan.scan import Layer, Scan
 from gflux.solver.background import Background
 from gflux.solver.grains import Nucleation
 from gflux.solver.history.heat import Heat
-from gflux.solver.part.layer.bed import UNTIL_FROZEN
+from gflux.solver.part.layer.inherited import UNTIL_FROZEN
 from gflux.solver.quadrature.model import Model
+from gflux.solver.roles import HEATING, SUPPORT
+from gflux.solver.rows import as_rows
 from gflux.solver.segments import Floats
 
 _UNTIL_PEAKED = 10.0  # s after the last layer's beam, for maps
@@ -31,6 +33,7 @@ class HeatedLayer:
     """The layer `number` of the file, which starts at `start` s and lasts `until` s.
 
     `samplers` give its samples along each time axis, and those on the `path` are judged by it.
+    `tracks` are the rows that hatching fuses with, unless all are.
     """
 
     number: int
@@ -39,6 +42,7 @@ class HeatedLayer:
     heat: Heat
     samplers: Mapping[str, Sampler]
     path: JudgedPath | None
+    tracks: Floats | None
 
     def __sizeof__(self) -> int:
         """Dask then runs a task where this is, unless another worker would idle."""
@@ -114,7 +118,9 @@ class Context:
             needed.append(float(samplers[axis](slice(count - 1, count))[1][0]))
         heat = substrate.heat(absorbed, self.model, self.bulk.shifted(start), max(needed), until)
         path = self._judged_path(index, layer, scan) if "sample" in samplers else None
-        return HeatedLayer(self.first_layer + index, start, until, heat, samplers, path)
+        is_apart = np.isin(absorbed.labels("role"), (SUPPORT, HEATING))
+        tracks = as_rows(absorbed[~is_apart]) if path and is_apart.any() else None
+        return HeatedLayer(self.first_layer + index, start, until, heat, samplers, path, tracks)
 
     def _judged_path(self, index: int, layer: Layer, scan: Scan) -> JudgedPath:
         """From the path as it is stored, so that tasks count what a reader of the store would."""

@@ -1,7 +1,7 @@
 """A store's coordinates and scan path. Workers write those that need the layers."""
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from gflux.pipeline.plan.series import spans_of
 from gflux.pipeline.store.arrays import Array
 from gflux.pipeline.store.variables import COORDINATES
 from gflux.pipeline.tasks.context import Context
-from gflux.solver.segments import Segments
+from gflux.solver.segments import LABELS, Segments
 
 Columns = dict[str, ArrayLike]
 
@@ -40,6 +40,7 @@ def _short_columns(plan: Plan) -> Columns:
         "layer_start": overview.start[listed],
         "layer_thickness": steps[np.maximum(listed - 1, 0)] if len(steps) else [np.nan],
         "layer_first_segment": (counts.cumsum() - counts)[listed],
+        "part_name": overview.scan.part_names,
         "layer_segments": counts[listed],
     }
     if plan.axes is not None:
@@ -98,7 +99,8 @@ def columns_of(
         used = source.scan.absorption.of_rows(lit)
         start = context.starts[ref.index]
         lit = replace(lit, start=lit.start + start, end=lit.end + start)
-        return {f"path_{field.name}": getattr(lit, field.name) for field in fields(lit)} | {
+        columns = vars(lit) | {name: lit.labels(name) for name in LABELS}
+        return {f"path_{name}": column for name, column in columns.items()} | {
             "path_depth_sigma": used.depth_sigma,
             "path_absorptivity": used.absorptivity,
             "path_layer": layer,

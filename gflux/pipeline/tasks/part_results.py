@@ -14,9 +14,9 @@ from gflux.pipeline.execute.workers import Job, Order
 from gflux.pipeline.layers.chain import Chain
 from gflux.pipeline.layers.checkpoint import Archive
 from gflux.pipeline.layers.source import LayerRef, LayerSource
-from gflux.pipeline.plan.part import PartPlan
+from gflux.pipeline.plan.part.plan import PartPlan
 from gflux.pipeline.plan.plan import Plan
-from gflux.pipeline.store.variables import INTERLAYER
+from gflux.pipeline.store.variables import INTERLAYER, PART_INTERLAYER
 from gflux.pipeline.tasks.context import Context
 from gflux.solver.part.layer.accuracy import SHARE_OF_DIFFERENCE, layer_error
 
@@ -57,10 +57,11 @@ class PartResults:
 
     def write_interlayer(self, rises: list[tuple[float, ...]]) -> None:
         """From each layer's `PartState.interlayer`."""
-        fine, coarse = np.hsplit(np.array(rises), 2)
-        temperatures = self._part.temperature + fine[self._plan.outputs.listed_layers]
-        for name, column in zip(INTERLAYER, temperatures.T, strict=True):
-            self._courier.receive(dict(self._plan.arrays[name].encode([0], column)))
+        fine, coarse, by_part = np.hsplit(np.array(rises), [2, 4])
+        columns = (*fine.T, by_part[:, 0::2], by_part[:, 1::2])
+        for name, column in zip((*INTERLAYER, *PART_INTERLAYER), columns, strict=True):
+            values = self._part.temperature + column[self._plan.outputs.listed_layers]
+            self._courier.receive(dict(self._plan.arrays[name].encode([0] * values.ndim, values)))
         self._between_layers = SHARE_OF_DIFFERENCE * np.abs(fine - coarse).max(), fine.max()
 
     def attributes(self) -> dict[str, float]:
@@ -80,16 +81,16 @@ class PartResults:
 
 
 def _error(ref: LayerRef, source: LayerSource, substrates: Archive) -> tuple[float, float]:
-    bed = replace(substrates[ref.index].bed, start=None, young=None)
+    bed = replace(substrates[ref.index].bed, starts=(), young=None)
     return layer_error(bed, source.absorbed(ref))
 
 
 def _mark_powder(index: int, row: int, context: Context, substrates: Archive) -> Content:
     """Of the probes and the grid's points, in the layer that is that `row` of the store."""
-    shape = substrates[index].bed.shape
+    bed = substrates[index].bed
     content: Content = {}
     if array := context.arrays.get("probe_in_powder"):
-        marks = np.array([~shape.is_solid(*context.probes.T)], np.int8)
+        marks = np.array([~bed.is_solid(*context.probes.T)], np.int8)
         content.update(array.encode([row, 0], marks))
     if (axes := context.axes) is not None:
         array = context.arrays["in_powder"]
@@ -97,6 +98,6 @@ def _mark_powder(index: int, row: int, context: Context, substrates: Archive) ->
         for j, i in product(range(0, len(axes.y), height), range(0, len(axes.x), width)):
             x = axes.x[i : i + width]
             y = axes.y[j : j + height, None]
-            planes = np.array([~shape.is_solid(x, y, z) for z in axes.z], np.int8)
+            planes = np.array([~bed.is_solid(x, y, z) for z in axes.z], np.int8)
             content.update(array.encode([row, 0, j, i], planes[None]))
     return context.courier.deliver(content)

@@ -215,7 +215,9 @@ class AlongTask(SeriesTask):
         for layer, _, samples in self.parts(layers):
             x, y = samples.with_surroundings()
             heat = outcome.near(layer.heat, x, y, 0.0, layer.until)
-            values = along_path(heat, samples, context.liquidus, layer.until)._asdict()
+            values = along_path(
+                heat, samples, context.liquidus, layer.until, layer.tracks
+            )._asdict()
             if heat.shape is not None:
                 pools = samples.x, samples.y, samples.sigma, values["track_depth"]
                 values["melts_through"] = heat.shape.melts_through(*pools).astype(float)

@@ -16,7 +16,7 @@ import numpy as np
 from gflux.pipeline.store.arrays import compress, decompress
 from gflux.pipeline.verdict.samples import Samples
 from gflux.solver.pool.criteria import UNSTABLE_KEYHOLE_NUMBER
-from gflux.solver.segments import Floats
+from gflux.solver.segments import Flags, Floats
 
 # The width of each histogram's bins, in K and m. Saved censuses depend on them.
 _DEPTH_STEP = 2.0**-22  # four of the steps that depths are stored in
@@ -55,7 +55,7 @@ class Spread:
 
 
 class Census:
-    """`layers` holds each layer's tally.
+    """`layers` holds each layer's tally, and `parts` a shorter one for each part.
 
     `stored_depth` is every computed `track_depth`. `depth` and `between` are the sound samples'
     alone, and `preheat` the judged ones', though `preheat_max` is the highest of all.
@@ -63,6 +63,7 @@ class Census:
 
     def __init__(self) -> None:
         self.layers: dict[int, Tally] = {}
+        self.parts: dict[int, Tally] = {}
         self._histograms = np.zeros((len(_STEPS), _BINS), np.int64)
 
     def add(self, layer: int, samples: Samples) -> None:
@@ -71,6 +72,7 @@ class Census:
         is_sound = samples.is_sound
         flags = {
             "judged": is_judged,
+            "fusing": samples.must_fuse,
             "through": samples.through,
             "unfused": samples.lacks_fusion(samples.least),
             "unfused_track": samples.lacks_fusion(samples.track),
@@ -93,30 +95,56 @@ class Census:
         tally["depth_squares"] = round(float(np.square(known["depth"]).sum()) / _UNIT)
         tally["preheat_max"] = _highest(samples.preheat)
         tally["keyhole_number_max"] = _highest(samples.keyhole_number[is_judged])
-        self._merge(layer, {name: value for name, value in tally.items() if math.isfinite(value)})
+        tally["fusing_depth_min"] = -_highest(-samples.track[is_sound & samples.must_fuse])
+        _merge(self.layers, layer, tally)
+        self._add_parts(samples, flags)
         for histogram, (name, step) in zip(self._histograms, _STEPS.items(), strict=True):
             bins = (known[name] / step).clip(0, _BINS - 1).astype(int)
             histogram += np.bincount(bins, minlength=_BINS)
 
-    def _merge(self, layer: int, tally: Tally) -> None:
-        own = self.layers.setdefault(layer, {})
-        for name, value in tally.items():
-            own[sys.intern(name)] = _rule(name)((own[name], value)) if name in own else value
+    def _add_parts(self, samples: Samples, flags: dict[str, Flags]) -> None:
+        for part in np.unique(samples.part).tolist():
+            is_own = samples.part == part
+            depths = samples.track[is_own]
+            tally = _statistics("stored_depth", depths[np.isfinite(depths)])
+            for name in ("fusing", "unfused", "through"):
+                tally[f"{name}_count"] = int(flags[name][is_own].sum())
+            _merge(self.parts, part, tally | {"preheat_max": _highest(samples.preheat[is_own])})
 
     def encode(self) -> str:
         """As about 2 kB of text, with the bins that are not empty."""
         filled = np.flatnonzero(self._histograms)
         bins = np.array([np.diff(filled, prepend=0), self._histograms.flat[filled]], "<i8")
-        layers = json.dumps(sorted(self.layers.items()), sort_keys=True, separators=(",", ":"))
+        tallies = [sorted(self.layers.items()), sorted(self.parts.items())]
+        layers = json.dumps(tallies, sort_keys=True, separators=(",", ":"))
         parts = np.frombuffer(layers.encode(), np.uint8), np.append(bins, 0)
         return " ".join(base64.b64encode(compress(part, _CODEC)).decode() for part in parts)
 
     def add_encoded(self, text: str) -> None:
         layers, bins = map(base64.b64decode, text.split())
-        for layer, tally in json.loads(decompress(layers, "u1").tobytes()):
-            self._merge(layer, tally)
+        tallies = json.loads(decompress(layers, "u1").tobytes())
+        for own, added in zip((self.layers, self.parts), tallies, strict=True):
+            for number, tally in added:
+                _merge(own, number, tally)
         gaps, counts = decompress(bins, "<i8")[:-1].reshape(2, -1)
         self._histograms.ravel()[gaps.cumsum()] += counts
+
+    def of_part(self, part: int) -> "Census":
+        """One with that part's tally as its only layer, and no histogram."""
+        census = Census()
+        census.layers = {0: self.parts.get(part, {})}
+        return census
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """Those of the verdict that samples give, in SI units; NaN where there are none."""
+        return {
+            "mean_depth": self.mean("stored_depth"),
+            "max_depth": self.total("stored_depth_max"),
+            "max_preheat": self.total("preheat_max"),
+            "lack_of_fusion": self.share("unfused", "fusing"),
+            "melts_through": self.share("through", "stored_depth"),
+        }
 
     def total(self, name: str, layer: int | None = None) -> float:
         """An entry, of one layer or over all of them; NaN if none has it."""
@@ -147,6 +175,13 @@ class Census:
         """The layers that have any of an entry, the one with the most first."""
         known = {layer: self.layers[layer].get(name, 0) for layer in sorted(self.layers)}
         return sorted(filter(known.get, known), key=lambda layer: -known[layer])
+
+
+def _merge(tallies: dict[int, Tally], number: int, added: Tally) -> None:
+    own = tallies.setdefault(number, {})
+    for name, value in added.items():
+        if math.isfinite(value):
+            own[sys.intern(name)] = _rule(name)((own[name], value)) if name in own else value
 
 
 def _statistics(name: str, values: Floats) -> Tally:

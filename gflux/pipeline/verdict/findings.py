@@ -13,6 +13,7 @@ from gflux.pipeline.verdict.layers import plain_figures
 from gflux.pipeline.verdict.limits import Limits
 from gflux.pipeline.verdict.mosaic import Mosaic, Picture
 from gflux.pipeline.verdict.results import FRAME_PEAK, Results
+from gflux.pipeline.verdict.samples import must_fuse
 from gflux.solver.segments import Flags
 
 SPOTS = 10  # of each kind that are ranked
@@ -84,7 +85,8 @@ class _Examination:
         self._layer = layer
         self._limits = limits
         self._mosaic = mosaic
-        self._path = results.path(layer)
+        path = results.path(layer)
+        self._path = path[must_fuse(path)]
         self._area = mosaic.dx * mosaic.dy
         self.found = Findings(layer, plain_figures(results, layer, limits))
         self._z = self.found.figures["z"]

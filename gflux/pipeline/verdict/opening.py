@@ -10,25 +10,32 @@ from gflux.pipeline.store.claim import BOOKS
 from gflux.pipeline.store.files import Bucket, Files, Memory
 from gflux.pipeline.store.reading import open_files
 from gflux.pipeline.store.store import Store
+from gflux.pipeline.store.variables import PART_INTERLAYER
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 class Column(NamedTuple):
-    """A variable of one dimension, as gflux writes it. A run need not wait for xarray to import."""
+    """A variable as gflux writes it, of one dimension or with `width` values in each row.
+
+    A run need not wait for xarray to import.
+    """
 
     name: str
     size: int
     chunk: int
     dtype: str
+    width: tuple[int, ...] = ()
 
     def read(self, files: Files, rows: slice) -> np.ndarray:
         first, stop, _ = rows.indices(self.size)
         numbers = range(first // self.chunk, -(-stop // self.chunk))
+        shape = (self.chunk, *self.width)
+        keys = (f"{self.name}/c/{number}" + "/0" * len(self.width) for number in numbers)
         chunks = [
-            decompress(content, self.dtype) if content else np.full(self.chunk, np.nan)
-            for content in (files.read(f"{self.name}/c/{number}") for number in numbers)
+            decompress(content, self.dtype).reshape(shape) if content else np.full(shape, np.nan)
+            for content in map(files.read, keys)
         ]
         return np.concatenate(chunks)[first % self.chunk :][: stop - first]
 
@@ -39,8 +46,9 @@ def columns_of(files: Files) -> dict[str, Column | None]:
     columns: dict[str, Column | None] = dict.fromkeys(arrays)
     for name, array in arrays.items():
         chunks = array["chunk_grid"]["configuration"]["chunk_shape"]
-        if len(chunks) == 1:
-            columns[name] = Column(name, array["shape"][0], chunks[0], array["data_type"])
+        if len(chunks) == 1 or name in PART_INTERLAYER:
+            size = array["shape"][0]
+            columns[name] = Column(name, size, chunks[0], array["data_type"], tuple(chunks[1:]))
     return columns
 
 

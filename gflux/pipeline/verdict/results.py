@@ -349,8 +349,13 @@ class Results:
         rows = self.path_rows(layer)
         if rows.start == rows.stop:
             return Segments.concatenate([])
-        names = (f"path_{field.name}" for field in fields(Segments))
-        return Segments(*(self.column(name, rows) for name in names if name in self))
+        names = (field.name for field in fields(Segments) if f"path_{field.name}" in self)
+        return Segments(**{name: self.column(f"path_{name}", rows) for name in names})
+
+    @cached_property
+    def part_names(self) -> list[str]:
+        """The stores of earlier releases have one part."""
+        return self.read("part_name").tolist() if "part_name" in self else [self.name]
 
     def path_tally(self, layer: int) -> Tally:
         """The bounds, end and energy of the layer's path, which the census spares reading."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from gflux.solver.keyhole import exposure_speeds
 from gflux.solver.pool.criteria import KEYHOLE_NUMBER, keyhole_number
-from gflux.solver.segments import Flags, Floats, Segments
+from gflux.solver.roles import CONTOUR, is_filling
+from gflux.solver.segments import Flags, Floats, Labels, Segments
 from gflux.solver.tracks import jump_lengths
 
 SAMPLED = ("preheat_temperature", "track_depth", "between_depth", "melts_through")
@@ -26,6 +27,8 @@ class JudgedPath:
 
     is_stub: Flags
     is_wide: Flags
+    must_fuse: Flags
+    part: Labels
     keyhole_number: Floats
     wanted: float
     tally: dict[str, float]
@@ -33,7 +36,8 @@ class JudgedPath:
     @classmethod
     def of(cls, path: Segments, keyhole_number: Floats, wanted: float) -> "JudgedPath":
         is_wide = path.sigma > _SPREAD_OUT * path.sigma.min()
-        return cls(_stubs(path), is_wide, keyhole_number, wanted, path_tally(path))
+        rules = _stubs(path), is_wide, must_fuse(path)
+        return cls(*rules, path.labels("part"), keyhole_number, wanted, path_tally(path))
 
     def is_shallow(self, depth: Floats) -> Flags:
         return depth < self.wanted if self.wanted > 0 else depth <= 0
@@ -44,6 +48,7 @@ class Samples:
 
     `values` are those of `SAMPLED`, and `segment` is each sample's row of the `path`. `is_judged`
     leaves out what is not computed, the passes that only preheat, and stubs that melt too little.
+    Of the rest, those that `must_fuse` can lack fusion.
     """
 
     def __init__(self, values: Mapping[str, Floats], segment: np.ndarray, path: JudgedPath) -> None:
@@ -55,13 +60,23 @@ class Samples:
         only_heats = path.is_wide[segment] & (self.track == 0)
         is_shallow_stub = path.is_stub[segment] & path.is_shallow(self.least)
         self.is_judged = np.isfinite(self.track) & ~only_heats & ~is_shallow_stub
+        self.must_fuse = self.is_judged & path.must_fuse[segment]
+        self.part = path.part[segment]
         # Where the pool reaches the powder, depths are only estimates.
         self.is_sound = self.is_judged & ~self.through
         self.is_keyhole = self.is_judged & (self.keyhole_number > KEYHOLE_NUMBER)
 
     def lacks_fusion(self, depth: Floats) -> Flags:
         """Going by `depth`, which is `track`, `between` or `least`."""
-        return self.is_sound & self.path.is_shallow(depth)
+        return self.is_sound & self.must_fuse & self.path.is_shallow(depth)
+
+
+def must_fuse(path: Segments) -> Flags:
+    """Of a layer's segments: hatching and skins, and the contours of a part that has neither."""
+    role = path.labels("role")
+    part = path.labels("part")
+    fills = is_filling(role)
+    return fills | ((role == CONTOUR) & ~np.isin(part, part[fills]))
 
 
 def path_tally(path: Segments) -> dict[str, float]:

@@ -56,28 +56,46 @@ class Verdict:
 
     @property
     def mean_depth(self) -> float:
-        return (
-            self.census.mean("stored_depth") if self.has_samples else self.maps.mean("depth_mean")
-        )
+        return self._of_samples["mean_depth"] if self.has_samples else self.maps.mean("depth_mean")
 
     @property
     def max_depth(self) -> float:
-        return self.census.total("stored_depth_max") if self.has_samples else self.maps.deepest
+        return self._of_samples["max_depth"] if self.has_samples else self.maps.deepest
 
     @property
     def max_preheat(self) -> float:
-        return self.census.total("preheat_max")
+        return self._of_samples["max_preheat"]
 
     @property
     def melts_through(self) -> float:
         if not self.has_samples:
             return self.maps.share("through_area")
-        has_part = "melts_through" in self.results
-        return self.census.share("through", "stored_depth") if has_part else math.nan
+        return self._of_samples["melts_through"] if "melts_through" in self.results else math.nan
 
     @property
     def lack_of_fusion(self) -> float:
-        return self.census.share("unfused") if self.has_samples else self.maps.share("unfused_area")
+        if not self.has_samples:
+            return self.maps.share("unfused_area")
+        return self._of_samples["lack_of_fusion"]
+
+    @cached_property
+    def _of_samples(self) -> dict[str, float]:
+        return self.census.figures
+
+    @property
+    def parts(self) -> dict[str, dict[str, float]]:
+        """By each part's name, its figures but for the build's time. Maps give none."""
+        results = self.results
+        found = {}
+        hottest = np.full(len(results.part_names), math.nan)
+        if "part_interlayer_max" in results:
+            hottest = np.fmax.reduce(results.read("part_interlayer_max"), axis=0)
+        for part, name in enumerate(results.part_names):
+            found[name] = self.census.of_part(part).figures
+            found[name]["max_interlayer_temperature"] = float(hottest[part])
+            if "melts_through" not in results:
+                found[name]["melts_through"] = math.nan
+        return found
 
     @property
     def max_interlayer_temperature(self) -> float:
@@ -137,7 +155,7 @@ class Verdict:
             row[name] = census.total(name, layer)
         for name in ("preheat", "depth", "between"):
             row[f"{name}_mean"] = census.mean(name, layer)
-        row["unfused_share"] = census.share("unfused", layer=layer)
+        row["unfused_share"] = census.share("unfused", "fusing", layer)
         if "melts_through" in self.results:
             row["through_share"] = census.share("through", "stored_depth", layer)
         return row

@@ -1,18 +1,22 @@
 """gflux's own format: one CSV row per segment, with named columns."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from gflux.errors import InputError
+from gflux.errors import InputError, suggestion
 from gflux.scan.beam import SIGMAS_PER_SIZE
+from gflux.scan.limits import MAX_BEAM_NUMBER
 from gflux.scan.moves import Moves
+from gflux.scan.names import role_named
 from gflux.scan.parsing.reader import Chunk, Piece, Reader, Warn, carry_forward, split_by_height
-from gflux.solver.segments import Floats
+from gflux.solver.roles import HATCH, ROLES
+from gflux.solver.segments import LABELS, Floats
 from gflux.text.decoding import first_passage, open_binary, passages
 from gflux.text.header import find_layout
-from gflux.text.table import Column, Layout, Table
+from gflux.text.table import Column, Layout, Table, text_cell
 
 COLUMNS = (
     *(Column(name, "length") for name in ("x0", "y0", "x1", "y1")),
@@ -24,6 +28,9 @@ COLUMNS = (
     Column("start", "time", required=False),
     Column("z", "length", required=False),
     Column("recoat_time", "time", required=False),
+    Column("role", "number", required=False, is_text=True, keywords=ROLES),
+    Column("part", "number", required=False, is_text=True),
+    Column("beam", "number", required=False),
 )
 OWN_COLUMNS = ("speed", "duration", "power", "sigma", "depth_sigma", "start")  # as in `Moves`
 _AGREEMENT = 1e-3
@@ -49,7 +56,24 @@ def _moves(table: Table) -> Moves:
     for size in sizes:
         table.refuse(rows.lit & (table[size] == 0), f"{size} cannot be 0")
         given["sigma"] = np.where(table[size] == 0, np.nan, table[size] / SIGMAS_PER_SIZE[size])
+    if "beam" in table:
+        beam = given["beam"] = np.nan_to_num(table["beam"])
+        is_wrong = (beam < 0) | (beam > MAX_BEAM_NUMBER) | (beam % 1 != 0)
+        table.refuse(is_wrong, f"beam must be a whole number from 0 to {MAX_BEAM_NUMBER:,}")
+    if "role" in table.texts:
+        given["role"] = _roles(table, rows.lit)
     return Moves.of(rows.x0, rows.y0, rows.x1, rows.y1, **given)
+
+
+def _roles(table: Table, is_lit: np.ndarray) -> Floats:
+    """An empty cell is hatching. A dark row may say anything, such as "jump"."""
+    cells = table.texts["role"]
+    known = {cell: role_named(cell) if cell else HATCH for cell in set(cells)}
+    roles = np.array([known[cell] for cell in cells], float)
+    if (is_unknown := np.isnan(roles) & is_lit).any():
+        cell = cells[is_unknown.argmax()][:40]
+        table.refuse(is_unknown, f"unknown role {cell!r}; {suggestion(cell, ROLES)}")
+    return np.nan_to_num(roles, nan=HATCH)
 
 
 class CsvReader(Reader):
@@ -77,7 +101,11 @@ class CsvReader(Reader):
         z = np.zeros(len(table))
         if "z" in table:
             z = carry_forward(table["z"], 0.0 if np.isnan(before) else before)
-        pieces = split_by_height(z, _moves(table), self.name)
+        moves = _moves(table)
+        if names := table.texts.get("part"):
+            numbers = {name: self.part_number(name) for name in dict.fromkeys(names)}
+            moves = replace(moves, part=np.array([numbers[name] for name in names], float))
+        pieces = split_by_height(z, moves, self.name)
         if "recoat_time" not in table:
             return pieces
         firsts = np.cumsum([0] + [len(piece.moves) for piece in pieces[:-1]])
@@ -85,19 +113,35 @@ class CsvReader(Reader):
         return [p._replace(recoat_time=float(t)) for p, t in zip(pieces, recoat, strict=True)]
 
 
-def _cells(values: Floats) -> list[str]:
+def _cells(values: Floats, words: Sequence[str] | None) -> list[str]:
+    """Numbers, or else the `words` that they count."""
+    if words is not None:
+        return [words[number] for number in values.astype(int).tolist()]
     return ["" if value != value else repr(value) for value in values.tolist()]
 
 
-def write(layers: Iterable[Piece], out: BinaryIO, columns: set[str], names_units: bool) -> None:
+def write(
+    layers: Iterable[Piece],
+    out: BinaryIO,
+    columns: set[str],
+    part_names: Sequence[str],
+    names_units: bool,
+) -> None:
     """Write SI numbers at full precision. `columns` are the optional ones that some row fills."""
-    kinds = {c.name: c.kind for c in COLUMNS if c.required or c.name in columns}
-    header = (name + f" [{_SI[kind]}]" * names_units for name, kind in kinds.items())
+    kinds = {c.name: c.kind for c in COLUMNS if c.required or c.name in (*columns, *LABELS)}
+    units = {kind: f" [{unit}]" * names_units for kind, unit in _SI.items()}
+    header = (name + units.get(kind, "") for name, kind in kinds.items())
     out.write((",".join(header) + "\n").encode())
+    words: dict[str, Sequence[str]] = {
+        "role": ROLES,
+        "part": [text_cell(name) for name in part_names],
+        "beam": [str(number) for number in range(MAX_BEAM_NUMBER + 1)],
+    }
     for z, moves, recoat_time in layers:
         recoat = np.full(len(moves), np.nan)
         recoat[-1:] = recoat_time
         values = vars(moves) | {"z": np.full(len(moves), z), "recoat_time": recoat}
         for first in range(0, len(moves), 1 << 15):
-            cells = [_cells(values[name][first : first + (1 << 15)]) for name in kinds]
+            rows = slice(first, first + (1 << 15))
+            cells = [_cells(values[name][rows], words.get(name)) for name in kinds]
             out.write(("\n".join(map(",".join, zip(*cells, strict=True))) + "\n").encode())

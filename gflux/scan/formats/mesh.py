@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gflux.errors import InputError, naming
-from gflux.scan.beam import Beam
-from gflux.scan.hatching.pattern import Pattern, along_lines
+from gflux.scan.hatching.pattern import Contours
 from gflux.scan.limits import MAX_BUILD_LINES
-from gflux.scan.meshes.load import load_mesh
+from gflux.scan.meshes.files.body import Body
+from gflux.scan.meshes.load import mesh_of, read_bodies
 from gflux.scan.meshes.mesh import Mesh
 from gflux.scan.meshes.sections import Sections
 from gflux.scan.moves import Moves
 from gflux.scan.parsing.reader import Chunk, Piece, Reader, Warn
+from gflux.solver.roles import DOWNSKIN
 from gflux.solver.segments import Floats
 
 _COINCIDENT = 1e-7  # m: walls this near those below them are no overhang
@@ -36,16 +38,22 @@ class MeshReader(Reader):
     sections: Sections
     build: Sections | None = None
 
-    def load(self) -> None:
-        """Read the mesh, before any layer. Its `notes` wait, as slicing may yet refuse it."""
+    def bodies(self) -> list[Body]:
+        """As the file has them. The `notes` on them wait, as slicing may yet refuse the mesh."""
         self.notes = {}
         unit = self.hints.units.get("length")
-        self.mesh = load_mesh(self.path, self.name, self.format, unit, self.notes.setdefault)
+        return read_bodies(self.path, self.name, self.format, unit, self.notes.setdefault)
+
+    def load(self, bodies: list[Body]) -> None:
+        """Make the mesh, before any layer, of the `bodies` or of what a job has made of them."""
+        unit = self.hints.units.get("length")
+        self.mesh = mesh_of(bodies, self.path, self.name, unit, self.notes.setdefault)
 
     def start(self, warn: Warn) -> None:
         """Choose the layers, and check them before any is sliced."""
         thickness = self.hints.layer_thickness
-        lacks = {"layer_thickness": math.isnan(thickness), "hatch": self.hints.pattern == Pattern()}
+        has_lines = self.hints.pattern.hatch or self.hints.pattern.contour
+        lacks = {"layer_thickness": math.isnan(thickness), "hatch": not has_lines}
         self.lacks = frozenset(key for key, is_lacking in lacks.items() if is_lacking)
         self.tops = np.empty(0) if math.isnan(thickness) else self.mesh.layer_tops(thickness)
         self.sections = Sections([self.mesh], self.tops - thickness / 2)
@@ -62,7 +70,7 @@ class MeshReader(Reader):
         sides = self.mesh.high - self.mesh.low
         layers = sides[2] / self.hints.layer_thickness
         lines = layers * sides[:2].max() / hatch.spacing
-        per_area = layers / (hatch.spacing * hatch.stripe)
+        per_area = layers / (hatch.spacing * hatch.width)
         if per_area * sides[:2].prod() > MAX_BUILD_LINES:
             lines = max(lines, per_area * self.mesh.mean_area())
         if lines > MAX_BUILD_LINES:
@@ -72,27 +80,38 @@ class MeshReader(Reader):
                 "layer_thickness, hatch.spacing and hatch.stripe"
             )
 
-    def _support(self, layer: int, area: Any) -> Any:
-        """Where the layers that count for the downskin are all solid; None if under all `area`."""
+    def _cores(self, layer: int, area: Any) -> dict[int, Any]:
+        """For each skin that `area` has, where all the layers that count for it are the part's.
+
+        Supports hide no downskin, as on the machines.
+        """
         import shapely
 
-        if not (downskin := self.hints.pattern.downskin) or not layer or area.is_empty:
-            return None
-        below = (self.build or self.sections)[max(layer - downskin.layers, 0) : layer]
-        support = shapely.intersection_all(below).buffer(_COINCIDENT, join_style="mitre")
-        return None if support.covers(area) else support
+        sections = self.build or self.sections
+        cores = {}
+        for role, skin in self.hints.pattern.skins.items() if not area.is_empty else ():
+            below = range(max(layer - skin.layers, 0), layer)
+            others = below if role == DOWNSKIN else range(layer + 1, layer + 1 + skin.layers)
+            if others.stop > len(sections):
+                cores[role] = shapely.Polygon()
+            elif others:
+                core = shapely.intersection_all([sections.cut(other).area for other in others])
+                cores[role] = core.buffer(_COINCIDENT, join_style="mitre")
+        return {role: core for role, core in cores.items() if not core.covers(area)}
 
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:
         if cursor is None:
             self.start(warn)
-        pattern = Pattern(contour=Beam()) if "hatch" in self.lacks else self.hints.pattern
+        pattern = self.hints.pattern
+        if "hatch" in self.lacks:
+            pattern = replace(pattern, contour=Contours())
         for layer in range(cursor or 0, len(self.tops)):
-            ((area, walls),), _ = self.sections.sliced(layer)
-            support = self._support(layer, area)
+            area, supports, walls = self.sections.cut(layer)
             with naming(self.name):
-                moves = pattern.moves(area, layer, support, warn)
-            if len(walls):
-                moves = Moves.concatenate([along_lines(walls), moves])
+                moves = pattern.moves(area, layer, self._cores(layer, area), warn)
+                if len(walls) or not supports.is_empty:
+                    held_by = pattern.support_moves(supports, walls, layer, warn)
+                    moves = Moves.concatenate([held_by, moves])
             yield Chunk(layer, [Piece(float(self.tops[layer]), moves)])
 
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import groupby
@@ -14,9 +14,11 @@ from gflux.errors import InputError
 from gflux.scan.beam import insert_jumps
 from gflux.scan.limits import MAX_LAYERS, MAX_RECORD_BYTES, check_segments
 from gflux.scan.moves import Moves, along_points
+from gflux.scan.names import numbered, tidy_name
 from gflux.scan.parsing.curves import ellipse, with_ramps
 from gflux.scan.parsing.reader import Chunk, Piece, Reader, Warn, single_as_typed
 from gflux.scan.parsing.structured import message_types, parse_message, read_varint
+from gflux.solver.roles import CONTOUR, DOWNSKIN, HATCH, SUPPORT, UPSKIN
 from gflux.solver.segments import Floats
 from gflux.text.decoding import open_binary
 
@@ -29,7 +31,11 @@ _UNMODELLED = (
 )
 _SCHEMA = {
     "Table": "1 shell int64, 2 parts int64*",
-    "ScanLayers": "3 params Entry*",
+    "Job": "3 params Entry*, 4 parts PartEntry*",
+    "PartEntry": "1 key int32, 2 value Part",
+    "Part": "1 name bytes",
+    "Origin": "3 part int32",
+    "Purpose": "1 area int32, 2 skin int32, 4 structure int32",
     "Entry": "1 key int32, 2 value Params",
     "Params": "1 power float, 2 speed float, 4 exposure float, 5 jump_speed float, "
     f"6 exposures float, 11 jump_delay float, {_UNMODELLED}",
@@ -45,8 +51,10 @@ _SCHEMA = {
     "Passage": "1 chain Points?, 2 hatches Points?, 3 spots Points?, 4 arcs Arcs?, "
     "5 ellipses Ellipses?, 6 chain_3d Points?, 7 hatches_3d Points?, 8 spots_3d Points?, "
     "9 arcs_3d Arcs3d?, 10 pause Pause?, 11 ramp Ramp?, 12 ramps Ramps?, "
-    "50 params int32, 53 laser int32, 54 repeats uint64",
+    "50 params int32, 53 laser int32, 54 repeats uint64, 100 origin Origin, 101 purpose Purpose",
 }
+_SKINS = {1: DOWNSKIN, 2: UPSKIN}
+_SUPPORT_STRUCTURE = 1
 
 
 @cache
@@ -76,6 +84,15 @@ def _marking(params: Any, has_powers: bool) -> _Marking:
         params.jump_delay / 1e6,
         ", ".join(name.replace("_", " ") for name in names if getattr(params, name)),
     )
+
+
+def _role(block: Any) -> int:
+    """As its metadata says. Without any, a chain is a contour."""
+    if not block.HasField("purpose"):
+        return CONTOUR if str(block.WhichOneof("kind")).startswith("chain") else HATCH
+    if block.purpose.structure == _SUPPORT_STRUCTURE:
+        return SUPPORT
+    return CONTOUR if block.purpose.area else _SKINS.get(block.purpose.skin, HATCH)
 
 
 class _Plane:
@@ -162,7 +179,8 @@ class _Plane:
             return self.arcs(body, kind, beam)
         return self.lines([block])[0]
 
-    def moves(self, blocks: list[Any]) -> Moves:
+    def moves(self, blocks: list[Any], part_of: Callable[[int], int]) -> Moves:
+        """`part_of` gives the number of the part that has a key."""
         parts: list[Moves] = []
         counts: list[int] = []
         positions: dict[int, tuple[float, float]] = {}
@@ -181,7 +199,9 @@ class _Plane:
                     check_segments(sum(map(len, parts)) if len(part) > 1e4 else 0, self.where)
         jumps = np.array([self.marking(block)[3:5] for block in blocks]).reshape(-1, 2)
         speed, delay = np.repeat(jumps, counts, axis=0).T
-        return insert_jumps(Moves.concatenate(parts), speed, delay)
+        labels = [(_role(block), part_of(block.origin.part)) for block in blocks]
+        role, owner = np.repeat(np.array(labels, float).reshape(-1, 2), counts, axis=0).T
+        return insert_jumps(replace(Moves.concatenate(parts), role=role, part=owner), speed, delay)
 
 
 def _is_plain(block: Any) -> bool:
@@ -202,6 +222,10 @@ class OvfReader(Reader):
     any_order = True
     planes: list[int]
     markings: dict[int, _Marking]
+    names: dict[int, str]  # of the parts, by their keys
+
+    def _part_of(self, key: int) -> int:
+        return self.part_number(self.names.get(key) or f"part {key}" * (key != 0))
 
     def _bytes(self, stream: BinaryIO, at: int, size: int) -> bytes:
         end = os.fstat(stream.fileno()).st_size
@@ -231,7 +255,12 @@ class OvfReader(Reader):
                     raise InputError(
                         f"{self.name}: has more layers than the limit of {MAX_LAYERS:,}"
                     )
-                entries = self._message(stream, job.shell, "ScanLayers").params
+                shell = self._message(stream, job.shell, "Job")
+                entries = shell.params
+                listed = sorted(shell.parts, key=lambda entry: entry.key)
+                names = [tidy_name(own.value.name.decode(errors="replace")) for own in listed]
+                names = numbered([name or "part" for name in names])
+                self.names = {own.key: name for own, name in zip(listed, names, strict=True)}
                 self.planes = list(job.parts)
                 has_powers = any(entry.value.power for entry in entries)
                 self.markings = {own.key: _marking(own.value, has_powers) for own in entries}
@@ -244,6 +273,6 @@ class OvfReader(Reader):
                     raise InputError(f"{where}: lists a block twice, so the file is damaged")
                 plane = self._message(stream, table.shell, "Plane")
                 blocks = [self._message(stream, at, "Passage") for at in table.parts]
-                moves = _Plane(self.markings, where, warn).moves(blocks)
+                moves = _Plane(self.markings, where, warn).moves(blocks, self._part_of)
                 moves = _placed(moves, plane, where).repeated(plane.repeats + 1, where)
                 yield Chunk(number, [Piece(float(single_as_typed(plane.z)) / 1e3, moves)])

@@ -13,11 +13,13 @@ from gflux.errors import InputError
 from gflux.scan.beam import insert_jumps
 from gflux.scan.limits import MAX_LAYERS, check_segments
 from gflux.scan.moves import Moves, along_points
+from gflux.scan.names import numbered, role_mentioned, tidy_name
 from gflux.scan.parsing.archive import Archive, open_archive
 from gflux.scan.parsing.curves import with_ramps
 from gflux.scan.parsing.package_3mf import PER_METRE, check_extensions, root_model
 from gflux.scan.parsing.reader import Chunk, Piece, Reader, Warn
 from gflux.scan.parsing.structured import Attributes, parse_xml
+from gflux.solver.roles import CONTOUR, FILLING, HATCH
 
 # Profile attribute: our field, and how many of its units make one of ours. A spot's radius is 2σ.
 _BEAM = {"laserpower": ("power", 1), "laserspeed": ("speed", 1e3), "spotradius": ("sigma", 2e3)}
@@ -40,6 +42,7 @@ class _Profile:
     laser: float | None
     unmodelled: list[str]
     modifiers: dict[str, tuple[str, float, float]] = field(default_factory=dict)
+    name: str = ""
 
     def get(self, key: str) -> float:
         return self.values.get(key, math.nan)
@@ -51,6 +54,7 @@ class _Toolpath:
     laser: float = 0.0
     profiles: dict[str, _Profile] = field(default_factory=dict)
     layers: list[tuple[float, str]] = field(default_factory=list)
+    parts: dict[str, int] = field(default_factory=dict)  # by the UUID of the build's item
 
 
 class _Model:
@@ -61,6 +65,8 @@ class _Model:
         self.per_metre = 1e3
         self.toolpaths: dict[str, _Toolpath] = {}
         self.chosen: str | None = None
+        self.objects: dict[str, str] = {}  # their names, by id
+        self.items: dict[str, str] = {}  # their objects' names, by UUID
         self.toolpath, self.profile = _Toolpath(1.0), _Profile({}, None, [])
 
     def element(self, name: str, given: Attributes) -> None:
@@ -88,6 +94,11 @@ class _Model:
                 raise ValueError(f"more layers than the limit of {MAX_LAYERS:,}")
             z = _finite(given["ztop"]) / self.toolpath.unit
             self.toolpath.layers.append((z, unquote(given["path"])))
+        elif name == "object":
+            self.objects[given.get("id", "")] = tidy_name(given.get("name", ""))
+        elif name == "item":
+            uuid = next((v for k, v in given.items() if k.lower().endswith("uuid")), "")
+            self.items[uuid.lower()] = self.objects.get(given.get("objectid", ""), "")
         elif name == "build":
             self.chosen = next((v for k, v in given.items() if k.endswith("toolpathid")), None)
 
@@ -99,7 +110,7 @@ class _Model:
         others = given.keys() - known.keys() - {"uuid", "name", "laserindex"}
         unmodelled = sorted(key[:40] for key in others if given[key].strip("0. "))
         laser = _finite(given["laserindex"]) if "laserindex" in given else None
-        return _Profile(values, laser, unmodelled)
+        return _Profile(values, laser, unmodelled, name=given.get("name", ""))
 
 
 @dataclass
@@ -109,8 +120,18 @@ class _Segment:
     kind: str
     profile: _Profile
     laser: float
+    part: int = 0
     numbers: list[str] = field(default_factory=list)
     factors: list[list[Attributes]] = field(default_factory=list)
+
+    @property
+    def role(self) -> int:
+        """As its profile's name hints, else by its kind. The contour of a skin is a contour."""
+        is_contour = self.kind != "hatch"
+        hinted = role_mentioned(self.profile.name)
+        if hinted is None or (is_contour and hinted in FILLING):
+            return CONTOUR if is_contour else HATCH
+        return hinted
 
     def points(self, unit: float) -> np.ndarray:
         points = np.array(self.numbers, float).reshape(-1, 2) / unit
@@ -124,6 +145,7 @@ class _Layer:
     def __init__(self, toolpath: _Toolpath, where: str, warn: Warn) -> None:
         self.toolpath, self.where, self.warn = toolpath, where, warn
         self.profiles: dict[str, _Profile] = {}
+        self.parts: dict[str, int] = {}
         self.segments: list[_Segment] = []
         self.segment = _Segment("", _Profile({}, None, []), 0.0)
 
@@ -142,6 +164,10 @@ class _Layer:
     def _structure(self, name: str, given: Attributes) -> None:
         if name == "profile":
             self.profiles[given["id"]] = self.toolpath.profiles[given["uuid"].lower()]
+        elif name == "part":
+            self.parts[given.get("id", "")] = self.toolpath.parts.get(
+                given.get("uuid", "").lower(), 0
+            )
         elif name == "sub" and self.segment.factors:
             self.segment.factors[-1].append(given)
         elif name == "segment":
@@ -149,9 +175,9 @@ class _Layer:
                 raise ValueError(f"a segment of type {given['type'][:30]!r} cannot be simulated")
             profile = self.profiles[given["profileid"]]
             laser = self.toolpath.laser if profile.laser is None else profile.laser
-            self.segment = _Segment(
-                given["type"], profile, _finite(given.get("laserindex", str(laser)))
-            )
+            laser = _finite(given.get("laserindex", str(laser)))
+            part = self.parts.get(given.get("partid", ""), 0)
+            self.segment = _Segment(given["type"], profile, laser, part)
             self.segments.append(self.segment)
             if profile.unmodelled:
                 self.warn(f"ignoring the profiles' {', '.join(profile.unmodelled)}")
@@ -165,6 +191,8 @@ class _Layer:
         given = {key: [own.profile.get(key) for own in segments] for key, _ in _BEAM.values()}
         paired = [segment.kind == "hatch" for segment in segments]
         given["beam"] = [segment.laser for segment in segments]
+        given["role"] = [segment.role for segment in segments]
+        given["part"] = [segment.part for segment in segments]
         return along_points(np.vstack(records), [len(own) for own in records], paired, **given)
 
     def _modulated(self, moves: Moves, segment: _Segment) -> Moves:
@@ -200,7 +228,9 @@ class _Layer:
             return moves
         waits = np.array([segment.profile.get("before"), segment.profile.get("after")])
         x, y = [moves.x0[0], moves.x1[-1]], [moves.y0[0], moves.y1[-1]]
-        pauses = Moves.of(x, y, x, y, duration=waits, power=0, beam=segment.laser)
+        pauses = Moves.of(
+            x, y, x, y, duration=waits, power=0, beam=segment.laser, part=segment.part
+        )
         return moves.inserted(np.array([0, len(moves)])[waits > 0], pauses[waits > 0])
 
     def moves(self) -> Moves:
@@ -246,6 +276,10 @@ class ToolpathReader(Reader):
         model = _Model(warn)
         with archive.open(root) as stream:
             parse_xml(stream, f"{self.name}: {root}", model.element)
+        unnamed = "part" * (len(model.items) > 1)
+        names = numbered([name or unnamed for name in model.items.values()])
+        for toolpath in model.toolpaths.values():
+            toolpath.parts = dict(zip(model.items, map(self.part_number, names), strict=True))
         if model.chosen in model.toolpaths:
             return model.toolpaths[model.chosen]
         if len(model.toolpaths) == 1:

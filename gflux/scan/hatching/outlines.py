@@ -8,8 +8,9 @@ import numpy as np
 
 from gflux.scan.beam import Beam
 from gflux.scan.hatching.lines import SLIVER, Fill, Hatching, polygons_of
-from gflux.scan.hatching.pattern import Pattern, infill
-from gflux.scan.moves import CLOSED_CONTOUR, FILL, HOLE, NOTHING, Mask, Moves
+from gflux.scan.hatching.pattern import Contours, Pattern, infill
+from gflux.scan.moves import CLOSED_CHAIN, HOLE, NOTHING, SINGLE, Mask, Moves
+from gflux.solver.roles import CONTOUR, HATCH, HEATING, SUPPORT
 from gflux.solver.segments import Floats
 
 _ROUNDING = 1.5  # slivers between two points that are one
@@ -73,21 +74,21 @@ def _loops(moves: Moves, among: Mask) -> list[np.ndarray]:
     lines = moves[rows]
     start = np.rint((lines.x0 + 1j * lines.y0) / SLIVER)
     end = np.rint((lines.x1 + 1j * lines.y1) / SLIVER)
-    marks = np.nan_to_num([lines.role == CLOSED_CONTOUR, lines.part, lines.encloses], nan=-1)
+    marks = np.nan_to_num([lines.chain == CLOSED_CHAIN, lines.outline, lines.encloses], nan=-1)
     apart = np.abs(start[1:] - end[:-1]) > _ROUNDING
     breaks = np.flatnonzero(apart | np.diff(marks).any(axis=0)) + 1
     first = np.append(0, breaks)
     last = np.append(breaks, len(rows))
     loops: list[np.ndarray] = []
     for a, b in np.stack([first, last], axis=1)[last - first > 1].tolist():
-        is_closed = lines.role[a] == CLOSED_CONTOUR or abs(start[a] - end[b - 1]) < _ROUNDING
+        is_closed = lines.chain[a] == CLOSED_CHAIN or abs(start[a] - end[b - 1]) < _ROUNDING
         loops += [rows[a:b]] if is_closed else _loops_in(rows[a:b], start[a:b], end[a:b])
     return loops
 
 
 def closed_chains(moves: Moves) -> list[np.ndarray]:
     """The rows of each outline: a loop of lit lines, unless the file marks it as open."""
-    return _loops(moves, moves.encloses != NOTHING)
+    return _loops(moves, (moves.encloses != NOTHING) & (moves.role != HEATING))
 
 
 def _ring(moves: Moves, rows: np.ndarray) -> Floats:
@@ -98,14 +99,14 @@ def _ring(moves: Moves, rows: np.ndarray) -> Floats:
     return np.stack([x, y], axis=1)
 
 
-def _solid(moves: Moves, chains: list[np.ndarray], warn: Callable[[str], None]) -> Any:
+def solid_within(moves: Moves, chains: list[np.ndarray], warn: Callable[[str], None]) -> Any:
     """The shapely area of all parts together. One part's outlines cut no hole in another."""
     import shapely
 
     firsts = moves[np.array([rows[0] for rows in chains])]
-    part = np.nan_to_num(firsts.part, nan=-1)
+    part = np.nan_to_num(firsts.outline, nan=-1)
     is_hole = firsts.encloses == HOLE
-    if not np.isin(part, part[~is_hole]).all():  # The ids number outlines, not parts.
+    if not np.isin(part, part[~is_hole]).all():  # The ids number rings, not parts.
         part[:] = 0
     areas = []
     for number in np.unique(part):
@@ -119,49 +120,103 @@ def _solid(moves: Moves, chains: list[np.ndarray], warn: Callable[[str], None]) 
 
 def _parameters(model: Moves, beam: Beam) -> dict[str, Any]:
     """Those that `beam` sets, and otherwise those of the one row of `model`."""
-    own = {"power": model.power * model.scale, "sigma": model.sigma, "beam": model.beam}
+    own = {"power": model.power * model.scale, "sigma": model.sigma}
+    own |= {"beam": model.beam, "part": model.part}
     own["speed"] = np.where(np.isnan(model.speed), model.length / model.time, model.speed)
     own["depth_sigma"] = model.depth_sigma
-    return own | {key: getattr(beam, key) for key in ("power", "speed", "sigma") if beam.sets(key)}
+    return own | {key: value for key, value in vars(beam).items() if beam.sets(key)}
 
 
-def _as_contour(moves: Moves, chains: list[np.ndarray], contour: Beam) -> Moves:
-    """The outlines with the contour's parameters, and first unless the file times its rows."""
-    is_outline = (moves.role != FILL) & moves.lit
-    is_outline[np.concatenate([np.empty(0, int), *chains])] = True
-    own = {key: value for key, value in vars(contour).items() if contour.sets(key)}
-    own |= {"duration": np.nan} if contour.sets("speed") else {}
-    own |= {"scale": 1.0} if contour.sets("power") else {}
-    moves = replace(
-        moves, **{k: np.where(is_outline, v, getattr(moves, k)) for k, v in own.items()}
-    )
+def _by_part(moves: Moves, chains: list[np.ndarray]) -> list[list[np.ndarray]]:
+    """The chains of each part, and apart from them those of its supports."""
+    firsts = moves[np.array([rows[0] for rows in chains], int)]
+    keys = 2 * firsts.part + (firsts.role != SUPPORT)
+    if not np.isin(keys, keys[firsts.encloses != HOLE]).all():  # Holes have labels of their own.
+        return [chains]
+    return [[chains[n] for n in np.flatnonzero(keys == key)] for key in np.unique(keys)]
+
+
+def _labels_within(moves: Moves, chains: list[np.ndarray], lines: Floats) -> dict[str, Any]:
+    """The `part` and the `role` of hatch lines (n, 4), by the outlines that hold their middles."""
+    import shapely
+
+    groups = _by_part(moves, chains)
+    x, y = (lines[:, :2] + lines[:, 2:]).T / 2
+    owner = np.zeros(len(lines), int)
+    for number, own in enumerate(groups[1:], 1):
+        owner[shapely.intersects_xy(solid_within(moves, own, lambda _: None), x, y)] = number
+    firsts = moves[np.array([own[0][0] for own in groups])][owner]
+    return {"part": firsts.part, "role": np.where(firsts.role == SUPPORT, SUPPORT, HATCH)}
+
+
+def _inserted_last(moves: Moves, added: list[Moves]) -> Moves:
+    """With more rows after the last lit one."""
+    after = int(np.flatnonzero(moves.lit).max(initial=-1)) + 1
+    return Moves.concatenate([moves[:after], *added, moves[after:]])
+
+
+def _with_contours(moves: Moves, contours: Contours, warn: Callable[[str], None]) -> Moves:
+    """With rings at their offsets in place of the outlines, and all of those first or last.
+
+    Where the file times its rows, its own stay in their order.
+    """
     is_free = moves.lit.all() and np.isnan(moves.start).all()
-    return moves[np.argsort(~is_outline, kind="stable")] if is_free else moves
+    if contours.offsets != (0.0,) or (contours.is_last and not is_free):
+        is_replaced = np.zeros(len(moves), bool)
+        added = []
+        for chains in _by_part(moves, _loops(moves, moves.role == CONTOUR)):
+            own = _parameters(moves[chains[0][:1]], contours.beam) | {"role": CONTOUR}
+            rings = contours.around(solid_within(moves, chains, warn), warn)
+            added.append(Moves.of(rings.x0, rings.y0, rings.x1, rings.y1, chain=rings.chain, **own))
+            is_replaced[np.concatenate(chains)] = True
+        rest = moves[~is_replaced]
+        is_last = contours.is_last or not np.isnan(moves.start).all()
+        moves = _inserted_last(rest, added) if is_last else Moves.concatenate([*added, rest])
+    if not is_free:
+        return moves
+    is_outline = (moves.role == CONTOUR) | (moves.chain != SINGLE)
+    is_later = is_outline & (moves.role != SUPPORT) if contours.is_last else ~is_outline
+    return moves[np.argsort(is_later, kind="stable")]
 
 
 def patterned(
     moves: Moves, pattern: Pattern, layer: int, beam: Beam, warn: Callable[[str], None]
 ) -> Moves:
-    """A layer's moves with its outlines as the contour, and filled after the last lit row.
+    """A layer's moves with its outlines as contours, and filled after the last lit row.
 
     The new lines take the parameters that `beam` sets, and otherwise the first outline's.
     """
-    if pattern.hatch is None and pattern.contour is None:
-        return moves
-    chains, fill = closed_chains(moves), []
+    if pattern.hatch or pattern.contour:
+        moves = _with_outlines_scanned(moves, pattern, layer, beam, warn)
+    if pattern.support:
+        moves = pattern.support.put_on(moves, (moves.role == SUPPORT) & moves.lit)
+    return moves
+
+
+def _with_outlines_scanned(
+    moves: Moves, pattern: Pattern, layer: int, beam: Beam, warn: Callable[[str], None]
+) -> Moves:
+    all_chains = closed_chains(moves)
+    fill = []
     if pattern.hatch and _loops(moves, moves.encloses == NOTHING):
         warn(_OPEN_LOOPS)
-    if pattern.hatch and chains:
-        lines = area_lines(_solid(moves, chains, warn), pattern.hatch, layer, warn)
-        fill = [Moves.of(*lines.T, **_parameters(moves[chains[0][:1]], beam))]
-    if pattern.contour is not None:
-        moves = _as_contour(moves, chains, pattern.contour)
-    after = int(np.flatnonzero(moves.lit)[-1]) + 1
-    return Moves.concatenate([moves[:after], *fill, moves[after:]])
+    if pattern.hatch and all_chains:
+        lines = area_lines(solid_within(moves, all_chains, warn), pattern.hatch, layer, warn)
+        own = _parameters(moves[all_chains[0][:1]], beam)
+        fill = [Moves.of(*lines.T, **own | _labels_within(moves, all_chains, lines))]
+    is_loop = np.zeros(len(moves), bool)
+    is_loop[np.concatenate([np.empty(0, int), *all_chains])] = True
+    moves = replace(moves, role=np.where(is_loop & (moves.role == HATCH), CONTOUR, moves.role))
+    if pattern.contour is None:
+        return _inserted_last(moves, fill)
+    is_outline = moves.lit & ((moves.role == CONTOUR) | (moves.chain != SINGLE))
+    is_left_alone = (moves.role == HEATING) | ((moves.role == SUPPORT) & bool(pattern.support))
+    moves = pattern.contour.beam.put_on(moves, is_outline & ~is_left_alone)
+    return _with_contours(_inserted_last(moves, fill), pattern.contour, warn)
 
 
 def area_lines(area: Any, settings: Hatching, layer: int, warn: Callable[[str], None]) -> Floats:
     """The lines (n, 4) that fill outlines. Only an inset can drop what the outlines do not melt."""
     if settings.inset:
-        return infill(area, settings, layer, None, warn)[0]
-    return Fill(polygons_of(area), settings, layer).lines()
+        return infill(area, settings, layer, {}, warn)[0]
+    return Fill(polygons_of(area), settings, layer).lines()[0]

@@ -1,44 +1,77 @@
-"""How an area is scanned: its contour, then its hatching, with other parameters over powder."""
+"""How an area is scanned: its contours, and its hatching with other parameters in the skins."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gflux.errors import InputError
-from gflux.scan.beam import SIGMAS_PER_SIZE, Beam, check_keys
-from gflux.scan.hatching.lines import Edges, Fill, Hatching, polygons_of
-from gflux.scan.moves import CLOSED_CONTOUR, OPEN_CONTOUR, Mask, Moves
+from gflux.scan.beam import BEAM_KEYS, Beam, check_keys, count, flag, quantity
+from gflux.scan.hatching.lines import Edges, Fill, Hatching, Indices, polygons_of
+from gflux.scan.limits import MAX_CONTOURS, MIN_SPACING
+from gflux.scan.moves import CLOSED_CHAIN, OPEN_CHAIN, Moves
+from gflux.solver.roles import CONTOUR, DOWNSKIN, HATCH, ROLES, SUPPORT, UPSKIN
 from gflux.solver.segments import Floats
 
-MAX_DOWNSKIN_LAYERS = 100
+MAX_SKIN_LAYERS = 100
 
 _THIN = "walls thinner than twice the hatch's inset are hatched without it"
 _MISSED = "struts that fall between hatch lines get one line each, along their middle"
+_NO_CONTOUR = "areas that are thinner than twice the contour's offset get no contour"
+
+
+def _beam_in(given: Mapping[str, Any], name: str, *others: str) -> Beam:
+    """Of the table `name`, which may have the keys `others` too."""
+    check_keys(given, [*BEAM_KEYS, *others], name)
+    return Beam.parse({key: given[key] for key in given if key not in others}, f"{name}.")
 
 
 @dataclass(frozen=True)
-class Downskin:
-    """The beam for hatching that has powder within `layers` below it."""
+class Skin:
+    """The beam for hatching that has powder within `layers` below it, or above it."""
 
     beam: Beam
     layers: int
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> "Downskin":
-        check_keys(given, ["power", "speed", *SIGMAS_PER_SIZE, "layers"], "downskin")
-        layers = 1 if given.get("layers") is None else given["layers"]
-        if not isinstance(layers, Integral) or not 1 <= int(layers) <= MAX_DOWNSKIN_LAYERS:
-            raise InputError(
-                f"downskin.layers: must be a whole number from 1 to {MAX_DOWNSKIN_LAYERS}, "
-                f"not {layers!r}"
-            )
-        beam = Beam.parse({key: given[key] for key in given if key != "layers"}, "downskin.")
+    def parse(cls, given: Mapping[str, Any], name: str) -> "Skin":
+        beam = _beam_in(given, name, "layers")
+        layers = count(given.get("layers"), f"{name}.layers", MAX_SKIN_LAYERS)
         if not any(map(beam.sets, vars(beam))):
-            raise InputError("downskin: give its power, speed or spot size")
-        return cls(beam, int(layers))
+            raise InputError(f"{name}: give its power, speed or spot size")
+        return cls(beam, layers)
+
+
+@dataclass(frozen=True)
+class Contours:
+    """Their beam, how far (m) each lies inside the edge, and whether they follow the hatching."""
+
+    beam: Beam = Beam()  # noqa: RUF009 (frozen)
+    offsets: tuple[float, ...] = (0.0,)
+    is_last: bool = False
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], hatch: Hatching | None) -> "Contours":
+        beam = _beam_in(given, "contour", "count", "offset", "spacing", "last")
+        number = count(given.get("count"), "contour.count", MAX_CONTOURS)
+        offset = quantity(given.get("offset") or 0, "length", "contour.offset", zero=True)
+        spacing = quantity(given.get("spacing"), "length", "contour.spacing", least=MIN_SPACING)
+        if given.get("spacing") is None and hatch:
+            spacing = hatch.spacing
+        if number > 1 and not spacing > 0:
+            raise InputError('contour.spacing: is needed with count, as in spacing = "80 um"')
+        offsets = (offset, *(offset + n * spacing for n in range(1, number)))
+        return cls(beam, offsets, flag(given.get("last"), "contour.last"))
+
+    def around(self, area: Any, warn: Callable[[str], None]) -> Moves:
+        """Those of a shapely area, the outermost first."""
+        import shapely
+
+        inner = [area.buffer(-by, join_style="mitre") if by else area for by in self.offsets]
+        if self.offsets[0] and not shapely.intersects(polygons_of(area), inner[0]).all():
+            warn(_NO_CONTOUR)
+        return Moves.concatenate([_outline_of(own, self.beam) for own in inner])
 
 
 @dataclass(frozen=True)
@@ -46,47 +79,80 @@ class Pattern:
     """None where a part of the pattern is not asked for."""
 
     hatch: Hatching | None = None
-    contour: Beam | None = None
-    downskin: Downskin | None = None
+    contour: Contours | None = None
+    downskin: Skin | None = None
+    upskin: Skin | None = None
+    support: Beam | None = None
 
     @classmethod
-    def parse(cls, hatch: Any, contour: Any, downskin: Any) -> "Pattern":
-        contour = {} if contour is True else None if contour is False else contour
-        if downskin is not None and hatch is None:
-            raise InputError("downskin: is part of the hatching, so give hatch too")
+    def parse(cls, given: Mapping[str, Any]) -> "Pattern":
+        """From the keys of [scan]; one that is missing, None or False is not given."""
+        tables = {key: own for key, own in given.items() if own is not None and own is not False}
+        hatch = Hatching.parse(tables["hatch"], "hatch.") if "hatch" in tables else None
+        contour = {} if tables.get("contour") is True else tables.get("contour")
+        skins = {
+            key: Skin.parse(tables[key], key) for key in ("downskin", "upskin") if key in tables
+        }
+        if skins and hatch is None:
+            raise InputError(f"{min(skins)}: is part of the hatching, so give hatch too")
         return cls(
-            None if hatch is None else Hatching.parse(hatch, "hatch."),
-            None if contour is None else Beam.parse(contour, "contour."),
-            None if downskin is None else Downskin.parse(downskin),
+            hatch,
+            None if contour is None else Contours.parse(contour, hatch),
+            support=_beam_in(tables["support"], "support") if "support" in tables else None,
+            **skins,
         )
 
-    def moves(self, area: Any, layer: int, support: Any, warn: Callable[[str], None]) -> Moves:
+    @property
+    def skins(self) -> dict[int, Skin]:
+        """By their role. Where both meet, the first counts."""
+        both = {role: getattr(self, ROLES[role]) for role in (DOWNSKIN, UPSKIN)}
+        return {role: skin for role, skin in both.items() if skin}
+
+    @property
+    def beams(self) -> list[Beam]:
+        """All that it has of its own."""
+        beams = [own.beam for own in (self.contour, self.downskin, self.upskin) if own]
+        return [*beams, self.support] if self.support else beams
+
+    def moves(
+        self, area: Any, layer: int, cores: Mapping[int, Any], warn: Callable[[str], None]
+    ) -> Moves:
         """The lines of a shapely area, NaN where the pattern sets no parameter.
 
-        `support` is where the layers below are solid, or None if that is everywhere.
+        `cores` has, for each skin that this layer has, the area that is not that skin.
         """
-        parts = [] if self.contour is None else [outline_of(area, self.contour)]
+        parts = []
         if self.hatch:
-            lines, over_powder = infill(area, self.hatch, layer, support, warn)
-            beam = vars(self.downskin.beam) if self.downskin and over_powder.any() else {}
-            own = {key: np.where(over_powder, value, np.nan) for key, value in beam.items()}
-            parts.append(Moves.of(*lines.T, **own))
+            lines, roles = infill(area, self.hatch, layer, cores, warn)
+            parts.append(Moves.of(*lines.T, role=roles if cores else HATCH))
+            for role in cores:
+                parts[0] = self.skins[role].beam.put_on(parts[0], roles == role)
+        if self.contour:
+            parts.insert(int(self.contour.is_last), self.contour.around(area, warn))
         return Moves.concatenate(parts)
 
+    def support_moves(
+        self, bodies: Any, walls: Any, layer: int, warn: Callable[[str], None]
+    ) -> Moves:
+        """An array of shapely lines, each scanned once; and then a shapely area, hatched."""
+        import shapely
 
-def outline_of(area: Any, beam: Beam) -> Moves:
+        beam = self.support or Beam()
+        points, line = shapely.get_coordinates(walls, return_index=True)
+        at = np.flatnonzero(line[1:] == line[:-1])
+        parts = [Moves.of(*points[at].T, *points[at + 1].T, chain=OPEN_CHAIN, **vars(beam))]
+        if self.hatch is None:
+            parts.append(_outline_of(bodies, beam))
+        elif not bodies.is_empty:
+            parts.append(Moves.of(*infill(bodies, self.hatch, layer, {}, warn)[0].T, **vars(beam)))
+        moves = Moves.concatenate(parts)
+        return replace(moves, role=np.full(len(moves), float(SUPPORT)))
+
+
+def _outline_of(area: Any, beam: Beam) -> Moves:
     """Each ring of a shapely area as a chain that ends exactly where it starts."""
     a, b, _ = Edges.of(polygons_of(area))
-    return Moves.of(*a.T, *b.T, role=CLOSED_CONTOUR, **vars(beam))
-
-
-def along_lines(lines: Any) -> Moves:
-    """An array of shapely lines, each scanned once and with the hatching's parameters."""
-    import shapely
-
-    points, line = shapely.get_coordinates(lines, return_index=True)
-    at = np.flatnonzero(line[1:] == line[:-1])
-    return Moves.of(*points[at].T, *points[at + 1].T, role=OPEN_CONTOUR)
+    return Moves.of(*a.T, *b.T, chain=CLOSED_CHAIN, role=CONTOUR, **vars(beam))
 
 
 def _inside(area: Any, settings: Hatching, warn: Callable[[str], None]) -> Any:
@@ -133,20 +199,21 @@ def _middle_lines(polygons: Any) -> Floats:
 
 
 def infill(
-    area: Any, settings: Hatching, layer: int, support: Any, warn: Callable[[str], None]
-) -> tuple[Floats, Mask]:
-    """Lines (n, 4) that leave out no part of a shapely area, and which lie beyond `support`."""
+    area: Any, settings: Hatching, layer: int, cores: Mapping[int, Any], warn: Callable[[str], None]
+) -> tuple[Floats, Indices]:
+    """Lines (n, 4) that leave out no part of a shapely area, and their roles, as `Fill` has."""
     import shapely
 
     polygons = _inside(area, settings, warn)
     fill = Fill(polygons, settings, layer)
-    lines, beyond = (fill.lines(), None) if support is None else fill.lines_over(support)
-    beyond = np.zeros(len(lines), bool) if beyond is None else beyond
+    lines, roles = fill.lines(cores)
     missed = np.delete(polygons, fill.filled())
     if not len(missed := missed[shapely.area(missed) > 1e-12]):
-        return lines, beyond
+        return lines, roles
     warn(_MISSED)
     added = _middle_lines(missed)
     x, y = (added[:, :2] + added[:, 2:]).T / 2
-    is_held = np.ones(len(x), bool) if support is None else shapely.intersects_xy(support, x, y)
-    return np.vstack([lines, added]), np.append(beyond, ~is_held)
+    added_roles = np.full(len(added), HATCH)
+    for role, core in cores.items():
+        added_roles[(added_roles == HATCH) & ~shapely.intersects_xy(core, x, y)] = role
+    return np.vstack([lines, added]), np.append(roles, added_roles)

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from gflux.errors import InputError, naming, warn
-from gflux.scan.beam import Beam, completed, timed
+from gflux.errors import InputError, warn
+from gflux.scan.beam import timed
 from gflux.scan.file import FileLayer, ScanFile
-from gflux.scan.hatching.outlines import patterned
+from gflux.scan.layers.member import Member
 from gflux.scan.layers.settings import Settings
 from gflux.scan.limits import MAX_BEAMS
 from gflux.scan.moves import Moves
@@ -16,22 +17,32 @@ from gflux.scan.scan import Layer
 from gflux.scan.sequence import LazySequence
 from gflux.solver.segments import Segments
 
-Stack = list[tuple[int, int]]  # a layer's file and lit layer in that file, for each beam's file
+Stack = list[tuple[int, int]]  # for each file that has a layer: its member, and its own lit layer
 FileRows = list[Moves | None]  # for each file of a stack; None for a mesh, which needs no disk
 
 
 @dataclass(frozen=True, eq=False)
 class ScanLayers(LazySequence[Layer]):
-    """The chosen layers of one file per beam. Indexing reads and times a layer."""
+    """The chosen layers of a build's files. Indexing reads and times a layer.
 
-    files: list[ScanFile]
+    Members on one beam are scanned in turn. `settings` are those that they share, and `is_job`
+    says that they are the files of [[scan.parts]].
+    """
+
+    members: list[Member]
     stacks: list[Stack]
     first_layer: int
     settings: Settings
+    part_names: tuple[str, ...]
+    is_job: bool = False
     warned: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.stacks)
+
+    @cached_property
+    def files(self) -> list[ScanFile]:
+        return [member.file for member in self.members]
 
     def sources(self, index: int) -> list[tuple[ScanFile, FileLayer]]:
         return [(self.files[f], self.files[f].layers[layer]) for f, layer in self.stacks[index]]
@@ -39,16 +50,13 @@ class ScanLayers(LazySequence[Layer]):
     def z(self, index: int) -> float:
         return self.sources(index)[0][1].z
 
-    def fallback_for(self, file: ScanFile) -> Beam:
-        """The settings given, and after them those found beside the file."""
-        given, found = self.settings.fallback, file.reader.defaults
-        unset = [key for key in ("power", "sigma") if key in found and not given.sets(key)]
-        return replace(given, **{key: found[key] for key in unset})
-
     def warn_once(self, message: str) -> None:
         if message not in self.warned:
             self.warned.add(message)
-            warn(f"{self.files[0].name}: {message}")
+            warn(message)
+
+    def _warn_of(self, file: ScanFile, message: str) -> None:
+        self.warn_once(f"{file.name if self.is_job else self.files[0].name}: {message}")
 
     def file_rows(self, index: int) -> FileRows:
         """A layer's rows as they stand in each of its files. Only this reads the disk."""
@@ -56,27 +64,39 @@ class ScanLayers(LazySequence[Layer]):
         for source, layer in self.stacks[index]:
             file = self.files[source]
             rows.append(None if file.mesh else file.moves(layer))
-            if len(self.files) > MAX_BEAMS:  # A file for each layer: together they are too large.
+            if len(self.files) > MAX_BEAMS and not self.is_job:  # A file for each layer.
                 file.forget()
         return rows
 
     def moves(self, index: int, rows: FileRows | None = None) -> Moves:
         """A layer's rows, hatched and with every parameter that the settings give."""
-        parts, beams, number = [], 0.0, self.first_layer + index
+        parts = []
         rows = rows or self.file_rows(index)
         for (source, layer), stated in zip(self.stacks[index], rows, strict=True):
-            file = self.files[source]
-            moves = file.moves(layer) if stated is None else stated
-            fallback = self.fallback_for(file)
-            if file.mesh is None:
-                pattern = self.settings.hints.pattern
-                with naming(file.name):
-                    moves = patterned(moves, pattern, number, fallback, self.warn_once)
-            moves = completed(moves, fallback, self.settings.override)
-            parts.append(replace(moves, beam=moves.beam + beams) if beams else moves)
-            beams += moves.beam.max() + 1
-        moves = Moves.concatenate(parts)
+            member = self.members[source]
+            stated = member.file.moves(layer) if stated is None else stated
+            number = layer if self.is_job else self.first_layer + index
+            parts.append(member.moves(stated, number, partial(self._warn_of, member.file)))
+        moves = self._in_turn(parts) if self.is_job else Moves.concatenate(parts)
         return replace(moves, depth_sigma=moves.x0 * np.nan) if self.settings.one_depth else moves
+
+    def _in_turn(self, parts: list[Moves]) -> Moves:
+        """A part's own times count from when its beam is free. The longest end pause is kept."""
+        bodies: list[Moves] = []
+        tails = []
+        for moves in parts:
+            end = int(np.flatnonzero(moves.lit).max(initial=-1)) + 1
+            tails.append(replace(moves[end:], start=np.full(len(moves) - end, np.nan)))
+            moves = moves[:end]
+            if bodies and not np.isnan(moves.start).all():
+                before = self._timed(Moves.concatenate(bodies))
+                is_same_beam = np.isin(before.labels("beam"), moves.beam)
+                moves = replace(moves, start=moves.start + before.end[is_same_beam].max(initial=0))
+            bodies.append(moves)
+        return Moves.concatenate([*bodies, max(tails, key=lambda tail: np.nansum(tail.time))])
+
+    def _timed(self, moves: Moves) -> Segments:
+        return timed(moves, self.settings.jump_speed, self.settings.turn_time)
 
     def times_recoat(self, index: int) -> bool:
         """Whether the files say how long it is from this layer to the next."""
@@ -117,8 +137,9 @@ class ScanLayers(LazySequence[Layer]):
 
     def layer(self, index: int, rows: FileRows) -> Layer:
         """From its `file_rows`, wherever those were read."""
-        segments = timed(self.moves(index, rows), self.settings.jump_speed, self.settings.turn_time)
-        end, wait = float(segments.end.max(initial=0.0)), self.wait_after(index, segments)
+        segments = self._timed(self.moves(index, rows))
+        end = float(segments.end.max(initial=0.0))
+        wait = self.wait_after(index, segments)
         period = end if math.isnan(wait) else end + wait
         if abs(period - self.settings.layer_time) < 1e-14 * period:
             period = max(self.settings.layer_time, end)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gflux.errors import InputError
-from gflux.scan.beam import SIGMAS_PER_SIZE, Beam, quantity
+from gflux.scan.beam import BEAM_KEYS, Beam, quantity
 from gflux.scan.hatching.pattern import Pattern
 from gflux.scan.limits import MIN_LAYER_THICKNESS
 from gflux.scan.parsing.reader import Hints
@@ -37,7 +37,7 @@ def hints_from(given: Mapping[str, Any]) -> Hints:
         ),
         on,
         off,
-        Pattern.parse(given.get("hatch"), given.get("contour"), given.get("downskin")),
+        Pattern.parse(given),
     )
 
 
@@ -62,8 +62,8 @@ class Settings:
         override = given.get("override")
         return cls(
             hints_from(given),
-            Beam.parse({key: given.get(key) for key in ("power", "speed", *SIGMAS_PER_SIZE)}),
-            Beam.parse({} if override is None else override, "override."),
+            Beam.parse({key: given.get(key) for key in BEAM_KEYS}),
+            Beam.parse({} if override is None or override is False else override, "override."),
             quantity(given.get("jump_speed"), "speed", "jump_speed"),
             quantity(given.get("turn_time") or 0, "time", "turn_time", zero=True),
             quantity(given.get("recoat_time"), "time", "recoat_time", zero=True),

@@ -7,7 +7,8 @@ from gflux.errors import warn as warn_now
 from gflux.scan.limits import MAX_PART_SIZE, MAX_PART_VOLUME
 from gflux.scan.meshes.files import build_3mf, obj, ply, stl
 from gflux.scan.meshes.files.body import Body
-from gflux.scan.meshes.mesh import Mesh
+from gflux.scan.meshes.mesh import WIDEST_CRACK, Mesh
+from gflux.scan.meshes.walls import closed_and_open
 from gflux.scan.parsing.reader import Warn
 from gflux.units import MILLIMETRE, Unit
 
@@ -25,18 +26,35 @@ def _other_unit(number: float) -> str:
     return "are its lengths in another unit?"
 
 
-def load_mesh(path: Path, name: str, format: str, unit: Unit | None, warn: Warn) -> Mesh:
-    """A 3MF file in its own unit, and any other in `unit` or else in mm."""
+def _is_3mf(path: Path) -> bool:
     with path.open("rb") as stream:
-        is_3mf = stream.read(4) == b"PK\x03\x04"
-    if is_3mf and unit:
+        return stream.read(4) == b"PK\x03\x04"
+
+
+def read_bodies(path: Path, name: str, format: str, unit: Unit | None, warn: Warn) -> list[Body]:
+    """Of a 3MF file in its own unit, and of any other in `unit` or else in mm."""
+    if not _is_3mf(path):
+        return [Body((unit or MILLIMETRE).in_si(_READERS[format](path, name, warn)), "enclosed")]
+    if unit:
         warn("its own unit is used, not the one that was given")
-    unit = unit or MILLIMETRE
-    if is_3mf:
-        mesh = Mesh(build_3mf.read_bodies(path, name, warn), name, warn)
-    else:
-        mesh = Mesh([Body(unit.in_si(_READERS[format](path, name, warn)), "enclosed")], name, warn)
-    remedy = "was it saved in another unit?" if is_3mf else _other_unit(mesh.size / unit.in_si(1.0))
+    return build_3mf.read_bodies(path, name, warn)
+
+
+def as_supports(bodies: list[Body]) -> list[Body]:
+    """Their closed shells as solid supports, and their open surfaces as walls."""
+    found = []
+    for body in bodies:
+        closed, surfaces = closed_and_open(body.triangles, WIDEST_CRACK)
+        found.append(body._replace(triangles=closed, is_support=True))
+        found.append(Body(surfaces, "none", is_support=True))
+    return found
+
+
+def mesh_of(bodies: list[Body], path: Path, name: str, unit: Unit | None, warn: Warn) -> Mesh:
+    """From the bodies that were read from `path`. Refuses a size that no machine builds."""
+    mesh = Mesh(bodies, name, warn)
+    in_file = mesh.size / (unit or MILLIMETRE).in_si(1.0)
+    remedy = "was it saved in another unit?" if _is_3mf(path) else _other_unit(in_file)
     if mesh.size > MAX_PART_SIZE:
         raise InputError(
             f"{name}: the part is {mesh.size:g} m across, past the limit of {MAX_PART_SIZE:g} m; "

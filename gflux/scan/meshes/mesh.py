@@ -16,7 +16,7 @@ from gflux.scan.moves import Mask
 from gflux.scan.parsing.reader import Warn
 from gflux.solver.segments import Floats
 
-_WIDEST_CRACK = 5e-5  # m
+WIDEST_CRACK = 5e-5  # m
 _CRACK_BY_SIZE = 2e-3  # of the mesh's size; the wider of the two is bridged
 _FLAT = 3e-8  # m: the corners of one flat face may differ by this much in height
 _TRIED_HEIGHTS = 20
@@ -24,15 +24,20 @@ _TRIED_HEIGHTS = 20
 # Faces are filled group by group. A body that has something taken away is an even group of its
 # own, and what it loses is the next one. All the other solids are filled at once, which is faster.
 _SURFACES = -2
+_PLAIN_SUPPORTS = -4
 _PLAIN = 0
 
 _INSIDE_OUT = "is inside out, and 3MF's fill rule builds only what faces outward"
 
 
 class Cut(NamedTuple):
-    """A shapely area in m, and an array of shapely lines: the walls of no thickness beside it."""
+    """Shapely areas in m, of the part and of solid supports; and an array of shapely lines.
+
+    Those are the walls of no thickness, which are supports too. None of the three overlap.
+    """
 
     area: Any
+    supports: Any
     walls: Any
 
 
@@ -47,7 +52,7 @@ class _Faces(NamedTuple):
 
 def _grouped(body: Body, own_group: int, warn: Warn) -> list[_Faces]:
     vertices, faces = weld(body.triangles)
-    group = _SURFACES if body.fill == "none" else _PLAIN
+    group = _SURFACES if body.fill == "none" else _PLAIN_SUPPORTS if body.is_support else _PLAIN
     is_built = np.ones(len(faces), bool)
     if body.fill != "none" and len(faces):
         faces, is_inside_out, is_inward = oriented(vertices, faces)
@@ -89,6 +94,10 @@ class Mesh:
         self.vertices, self.faces, self._group, is_built = _joined(parts)
         if not is_built.any():
             raise InputError(f"{name}: {_INSIDE_OUT}; turn its faces")
+        self._supports = {
+            _PLAIN_SUPPORTS,
+            *(2 * n for n, b in enumerate(bodies, 1) if b.is_support),
+        }
         self._is_positive = bodies[0].fill != "enclosed"
         # Single precision blurs a flat face the more, the farther it is from the origin.
         self._flat = max(_FLAT, 2.5e-7 * float(np.abs(self.vertices[:, 2]).max()))
@@ -100,7 +109,7 @@ class Mesh:
         self._bottoms = self.vertices[self.faces, 2].min(axis=1)
         self._tops = self.vertices[self.faces, 2].max(axis=1)
         self._levels = np.append(np.unique(self.vertices[:, 2]), np.inf)
-        self._widest = max(_WIDEST_CRACK, _CRACK_BY_SIZE * self.size)
+        self._widest = max(WIDEST_CRACK, _CRACK_BY_SIZE * self.size)
         rim = open_rim(self.vertices, self.faces[self._group != _SURFACES], self._widest)
         if rim is not None:
             x, y, z = rim * 1e3
@@ -160,7 +169,8 @@ class Mesh:
             raise InputError(
                 f"{self.name}: cannot be closed at a height of {height * 1e3:g} mm: it has a gap "
                 f"of over {self._widest * 1e3:.2g} mm at x = {x:.5g}, y = {y:.5g} mm; repair the "
-                "mesh, or if this open surface is a support, give it that type in a 3MF file"
+                "mesh, or if this open surface is a support, name it under supports in "
+                "[[scan.parts]]"
             ) from None
 
     def cut(self, height: float) -> Cut:
@@ -172,9 +182,10 @@ class Mesh:
         rings = {own: self._rings(pieces[group == own], height) for own in solids}
         areas = {own: wound(rings[own], self._is_positive) for own in solids}
         built = [own for own in solids if own % 2 == 0]
-        area = united(
-            [areas[own] - areas[own + 1] if own + 1 in areas else areas[own] for own in built]
-        )
+        bodies = {
+            own: areas[own] - areas[own + 1] if own + 1 in areas else areas[own] for own in built
+        }
+        area = united(list(bodies.values()))
         walls = np.empty(0, object)
         if (group == _SURFACES).any():
             walls = wall_lines(pieces[group == _SURFACES], area)
@@ -185,8 +196,11 @@ class Mesh:
                 united([wound(rings[own], False) for own in built]) if self._is_positive else area
             )
             sides = wall_lines(pieces, enclosed)
-            walls = np.append(walls, sides[shapely.length(sides) > _WIDEST_CRACK])
-        return Cut(area, walls)
+            walls = np.append(walls, sides[shapely.length(sides) > WIDEST_CRACK])
+        if self._supports.isdisjoint(built):
+            return Cut(area, shapely.Polygon(), walls)
+        part = united([body for own, body in bodies.items() if own not in self._supports])
+        return Cut(part, united([bodies[own] for own in self._supports & {*built}]) - part, walls)
 
     def mean_area(self) -> float:
         """Of the sections at some heights, m². It finds gaps where there are no layers to try."""

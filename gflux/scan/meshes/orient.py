@@ -23,7 +23,7 @@ def weld(triangles: Floats) -> tuple[Floats, Indices]:
     return points[is_new], faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
 
 
-def _neighbours(faces: Indices) -> tuple[Indices, Indices, Mask]:
+def neighbours(faces: Indices) -> tuple[Indices, Indices, Mask]:
     """The pairs of faces that have an edge to themselves, and whether the two agree in turn."""
     start, end = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
     edge = np.minimum(start, end) * (faces.max() + 1) + np.maximum(start, end)
@@ -34,7 +34,7 @@ def _neighbours(faces: Indices) -> tuple[Indices, Indices, Mask]:
     return first // 3, second // 3, start[first] != start[second]
 
 
-def _shells(count: int, first: Indices, second: Indices, agree: Mask) -> tuple[Indices, Mask]:
+def shells(count: int, first: Indices, second: Indices, agree: Mask) -> tuple[Indices, Mask]:
     """Each face's shell, and on which of two sides its turn puts it within that shell."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -73,8 +73,8 @@ def _inside_out(corners: Floats, shell: Indices, volume: Floats, is_closed: Mask
 def oriented(vertices: Floats, faces: Indices) -> tuple[Indices, Mask, Mask]:
     """The faces, each turned as most of its shell is; which of them belong to a body that is
     inside out; and which to any shell that faces inward, as a hollow's does too."""
-    first, second, agree = _neighbours(faces)
-    shell, side = _shells(len(faces), first, second, agree)
+    first, second, agree = neighbours(faces)
+    shell, side = shells(len(faces), first, second, agree)
     corners = vertices[faces]
     sides = corners[:, 1:] - corners[:, :1]
     area = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1)

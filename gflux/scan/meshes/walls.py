@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gflux.scan.meshes.orient import Indices
+from gflux.scan.meshes.orient import Indices, neighbours, shells, weld
+from gflux.scan.moves import Mask
 from gflux.solver.segments import Floats
 
 _NEAR = 1e-7  # m: lines this near each other are one
@@ -32,15 +33,47 @@ def wall_lines(pieces: Floats, area: Any) -> Any:
     return parts[~shapely.covers(solid, parts) & (shapely.length(parts) > _NEAR)]
 
 
+def _free_edges(vertices: Floats, faces: Indices) -> tuple[Indices, Floats, Floats]:
+    """The edges that only one face has: that face, and their two ends (m), each shape (n, 3)."""
+    edges = np.stack([faces, np.roll(faces, -1, axis=1)], axis=2).reshape(-1, 2)
+    keys = edges.min(axis=1) * len(vertices) + edges.max(axis=1)
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    free = first[counts == 1]
+    return free // 3, vertices[edges[free, 0]], vertices[edges[free, 1]]
+
+
+def closed_and_open(triangles: Floats, widest: float) -> tuple[Floats, Floats]:
+    """The triangles (n, 3, 3) of closed bodies, cracked by up to `widest` m, and all the others.
+
+    A surface with a rim is open. Taking it away may open those that hung on it, and so on.
+    """
+    vertices, faces = weld(triangles)
+    is_closed = np.ones(len(faces), bool)
+    while is_closed.any() and open_rim(vertices, faces[is_closed], widest) is not None:
+        is_open = _has_rim(vertices, faces[is_closed], widest)
+        if not is_open.any():
+            break
+        is_closed[is_closed] = ~is_open
+    return vertices[faces[is_closed]], vertices[faces[~is_closed]]
+
+
+def _has_rim(vertices: Floats, faces: Indices, widest: float) -> Mask:
+    """Whether each face is of a shell with a free edge that is not the lip of a crack."""
+    from scipy.spatial import KDTree
+
+    face, starts, ends = _free_edges(vertices, faces)
+    apart, nearest = KDTree(np.hstack([starts, ends])).query(np.hstack([ends, starts]))
+    is_lip = (apart <= widest) & (nearest != np.arange(len(face)))
+    shell = shells(len(faces), *neighbours(faces))[0]
+    return np.isin(shell, shell[face[~is_lip]])
+
+
 def open_rim(vertices: Floats, faces: Indices, widest: float) -> Floats | None:
     """A point (m) on an edge of one face that no other such edge runs back along, if one is found.
 
     The two lips of a crack up to `widest` (m) are no rim.
     """
-    edges = np.stack([faces, np.roll(faces, -1, axis=1)], axis=2).reshape(-1, 2)
-    keys = edges.min(axis=1) * len(vertices) + edges.max(axis=1)
-    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
-    starts, ends = vertices[edges[first[counts == 1]]].transpose(1, 0, 2)
+    _, starts, ends = _free_edges(vertices, faces)
     along = ends - starts
     squares = (along**2).sum(axis=1)
     step = 1 + len(along) // max(_LEAST_TRIED, _COMPARISONS // (len(along) + 1))

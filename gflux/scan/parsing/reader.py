@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from gflux.errors import InputError
 from gflux.scan.hatching.pattern import Pattern
-from gflux.scan.limits import MAX_LAYERS
+from gflux.scan.limits import MAX_LAYERS, MAX_PARTS
 from gflux.scan.moves import Moves
+from gflux.scan.names import tidy_name
 from gflux.solver.segments import Floats
 from gflux.units import Units
 
@@ -79,7 +80,21 @@ class Reader(ABC):
     lacks: frozenset[str] = frozenset()
 
     def __init__(self, path: Path, name: str, hints: Hints | None = None) -> None:
-        self.path, self.name, self.hints = path, name, hints or Hints()
+        self.path = path
+        self.name = name
+        self.hints = hints or Hints()
+        self._parts = {"": 0}
+
+    @property
+    def part_names(self) -> list[str]:
+        """Those that the moves' `part` counts. The first is empty, for rows that name no part."""
+        return list(self._parts)
+
+    def part_number(self, name: str) -> int:
+        """The place of a name in `part_names`, to which it is added if it is new."""
+        if len(self._parts) > MAX_PARTS + 1:
+            raise InputError(f"{self.name}: names more parts than the limit of {MAX_PARTS:,}")
+        return self._parts.setdefault(tidy_name(name), len(self._parts))
 
     @abstractmethod
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from gflux.errors import InputError
-from gflux.scan.beam import beams, clock, with_jumps
+from gflux.scan.beam import clock
 from gflux.scan.limits import MAX_BEAMS
 from gflux.scan.moves import Moves
-from gflux.solver.segments import Segments
+from gflux.solver.segments import LABELS, Segments
 
 
 def as_moves(rows: Segments) -> Moves:
@@ -22,6 +22,7 @@ def as_moves(rows: Segments) -> Moves:
     tidy = np.rint(speed * power_of_ten) / power_of_ten
     speed = np.where(rows.start + length / tidy == rows.end, tidy, speed)
     follows = rows.start == np.append(0.0, rows.end[:-1])[: len(rows)]
+    follows[1:] &= np.diff(rows.labels("beam")) == 0
     return Moves.of(
         *(rows.x0, rows.y0, rows.x1, rows.y1),
         speed=speed,
@@ -30,17 +31,15 @@ def as_moves(rows: Segments) -> Moves:
         power=rows.power,
         sigma=rows.sigma,
         depth_sigma=rows.depths(np.nan),
+        **{name: rows.labels(name) for name in LABELS},
     )
 
 
-def in_one_list(moves: Moves, jump_speed: float, turn_time: float) -> Moves:
-    """All beams one after the other, each later beam's first row with a start time."""
-    parts = [with_jumps(own, jump_speed, turn_time) for own in beams(moves)]
-    for number, own in enumerate(parts[1:], 1):
-        restarts = np.isnan(own.start) & (np.arange(len(own)) == 0)
-        parts[number] = replace(own, start=np.where(restarts, 0.0, own.start))
-    joined = Moves.concatenate(parts)
-    return replace(joined, speed=np.where(np.isnan(joined.duration), joined.speed, np.nan))
+def in_one_list(moves: Moves) -> Moves:
+    """The moves of one beam after another, each later beam's first row with a start time."""
+    restarts = np.isnan(moves.start) & (np.diff(moves.beam, prepend=moves.beam[:1]) != 0)
+    speed = np.where(np.isnan(moves.duration), moves.speed, np.nan)
+    return replace(moves, start=np.where(restarts, 0.0, moves.start), speed=speed)
 
 
 def _track_numbers(start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -66,11 +65,15 @@ def _track_numbers(start: np.ndarray, end: np.ndarray) -> np.ndarray:
 def in_tracks(moves: Moves) -> Moves:
     """A list with start times as numbered beams, with a pause wherever one of them waits."""
     if np.isnan(moves.start).all():
-        return replace(moves, beam=np.zeros(len(moves)))
+        return moves
     start, end = clock(moves)
     rows = np.flatnonzero(end > start)
-    track = _track_numbers(start[rows], end[rows])
+    track = moves.beam[rows]
     order = np.lexsort((start[rows], track))
+    is_early = start[rows[order[1:]]] < end[rows[order[:-1]]]
+    if (is_early & (np.diff(track[order]) == 0)).any():  # Its own beams cannot run it.
+        track = _track_numbers(start[rows], end[rows])
+        order = np.lexsort((start[rows], track))
     rows, track = rows[order], track[order]
     moves = replace(moves[rows], beam=track.astype(float), start=np.full(len(rows), math.nan))
     goes_on = np.append(False, track[1:] == track[:-1])

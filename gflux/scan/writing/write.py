@@ -3,7 +3,7 @@
 import gzip
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,11 +13,11 @@ import numpy as np
 
 from gflux.errors import InputError, warn
 from gflux.replacing import drafted
-from gflux.scan.beam import timed
 from gflux.scan.formats import gflux_csv, mode_rows
 from gflux.scan.formats.cli import writer as cli_writer
 from gflux.scan.formats.detect import READERS, format_named
 from gflux.scan.formats.open_beam import obp
+from gflux.scan.layers.as_file import piece_of
 from gflux.scan.layers.checks import check_layers
 from gflux.scan.layers.layers import ScanLayers
 from gflux.scan.parsing import beam_file
@@ -25,6 +25,7 @@ from gflux.scan.parsing.reader import Piece
 from gflux.scan.scan import Scan
 from gflux.scan.tally import Tally, tally
 from gflux.scan.writing.arrange import as_moves, in_one_list, in_tracks
+from gflux.solver.roles import HATCH
 from gflux.text.decoding import PathLike
 
 # What each format must be given for every lit segment.
@@ -83,6 +84,7 @@ class _Contents:
     has_spots: bool = False
     has_pauses: bool = False  # or dark jumps
     several_beams: bool = False
+    last_beam: int = 0
     only_multiplier: bool = False
 
 
@@ -98,7 +100,10 @@ def _survey(layers: Layers, format: str) -> _Contents:
         found.has_spots |= bool((moves.lit & ~moves.moving).any())
         found.has_pauses |= not moves.powered.all()
         found.only_multiplier |= bool((moves.scale != 1).any())
-        found.several_beams |= format != "csv" and bool(in_tracks(moves).beam.any())
+        if format != "csv":
+            beams = np.unique(in_tracks(moves).beam)
+            found.several_beams |= len(beams) > 1
+            found.last_beam = max(found.last_beam, int(beams.max(initial=0)))
     return found
 
 
@@ -144,6 +149,8 @@ def _losses(found: _Contents, format: str) -> list[str]:
         )
     if format != "csv" and "depth_sigma" in found.columns:
         losses.append("cannot hold each segment's depth_sigma")
+    if format not in ("csv", "cli") and found.total.lengths.keys() - {(0, HATCH)}:
+        losses.append("cannot hold the segments' roles and parts")
     if format == "obp" and "z" in found.columns:
         losses.append("cannot hold the layer's height")
     if format in _MODE_ROWS and found.layers == 1 and found.top:
@@ -158,7 +165,9 @@ def _losses(found: _Contents, format: str) -> list[str]:
     return losses
 
 
-def _write(layers: Layers, path: PathLike, format: str, source: object) -> None:
+def _write(
+    layers: Layers, path: PathLike, format: str, part_names: Sequence[str], source: object
+) -> None:
     # A case that keeps `unit`, for the mesh of its shape, must not rescale the CSV.
     names_units = isinstance(source, ScanLayers) and bool(source.settings.hints.units)
     found = _survey(layers, format)
@@ -166,9 +175,9 @@ def _write(layers: Layers, path: PathLike, format: str, source: object) -> None:
     tracks = (layer._replace(moves=in_tracks(layer.moves)) for layer in layers())
     with _replacing(path) as out:
         if format == "csv":
-            gflux_csv.write(layers(), out, found.columns, names_units)
+            gflux_csv.write(layers(), out, found.columns, part_names, names_units)
         elif format == "cli":
-            cli_writer.write(tracks, out, found.layers)
+            cli_writer.write(tracks, out, found.layers, part_names, found.last_beam)
         elif format == "obp":
             obp.write(tracks, out)
         else:
@@ -197,13 +206,18 @@ def write_scan(scan: Scan, path: PathLike, format: str | None = None) -> None:
                 recoat_time = tidy
             yield Piece(layer.z, as_moves(rows), recoat_time if number < len(scan) else math.nan)
 
-    _write(layers, path, format_for(path, format), (scan.tuned_from or scan).layers)
+    _write(
+        layers, path, format_for(path, format), scan.part_names, (scan.tuned_from or scan).layers
+    )
 
 
-def convert(source: ScanLayers, path: PathLike, format: str) -> None:
-    """Write the layers, leaving out the parameters that they lack and the format can."""
+def convert(source: ScanLayers, path: PathLike, format: str, how: str = "--{key}") -> None:
+    """Write the layers, leaving out the parameters that they lack and the format can.
+
+    `how` words the remedy for one that is needed, as in `check_layers`.
+    """
     settings = source.settings
-    check_layers(source, NEEDS[format] + ("speed",) * (settings.layer_time > 0), "--{key}")
+    check_layers(source, NEEDS[format] + ("speed",) * (settings.layer_time > 0), how)
     if any(Path(path).exists() and Path(path).samefile(own.reader.path) for own in source.files):
         raise InputError(f"{path}: is the file being read; choose another name")
     if any("aspect" in own.reader.defaults for own in source.files):
@@ -211,8 +225,7 @@ def convert(source: ScanLayers, path: PathLike, format: str) -> None:
 
     def layers() -> Iterator[Piece]:
         for index in range(len(source)):
-            moves = in_one_list(source.moves(index), settings.jump_speed, settings.turn_time)
-            rows = timed(moves if settings.times_layers else moves[:0])
-            yield Piece(source.z(index), moves, source.wait_after(index, rows))
+            piece = piece_of(source, index)
+            yield piece._replace(moves=in_one_list(piece.moves))
 
-    _write(layers, path, format, source)
+    _write(layers, path, format, source.part_names, source)

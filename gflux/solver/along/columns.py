@@ -35,14 +35,24 @@ class AlongValues(NamedTuple):
 
 
 def along_path(
-    heat: Heat, samples: PathSamples, liquidus: float, until: float = math.inf, between: bool = True
+    heat: Heat,
+    samples: PathSamples,
+    liquidus: float,
+    until: float = math.inf,
+    tracks: Floats | None = None,
 ) -> AlongValues:
-    """The values at `samples` of a layer that lasts `until` s; `between` may be left NaN."""
+    """The values at `samples` of a layer that lasts `until` s.
+
+    `tracks` are the rows that count as running beside a sample; by default all of the layer's.
+    """
     count = len(samples)
     furthest = max(_FURTHEST, float(extent(heat.model.shape, samples.sigma.max(), 10)))
     box = (samples.x.min(), samples.x.max(), samples.y.min(), samples.y.max())
     finder = RowFinder(heat.rows[gaps(heat.rows, box) < 2 * furthest])
-    halfway = finder.halfway_to_next(samples) if between else np.full((2, count), np.nan)
+    halfway = np.full((2, count), np.nan)
+    if samples.fill.any():
+        near = finder if tracks is None else RowFinder(tracks[gaps(tracks, box) < furthest])
+        halfway[:, samples.fill] = near.halfway_to_next(samples[samples.fill])
     beside = np.flatnonzero(~np.isnan(halfway[0]))
     places = np.hstack([[samples.x, samples.y], halfway[:, beside]])
     melting = Melting(

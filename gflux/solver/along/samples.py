@@ -6,7 +6,8 @@ import numpy as np
 
 from gflux.solver.beam_shape import ROUND, BeamShape, extent
 from gflux.solver.numerics.ragged import pieces_of
-from gflux.solver.segments import Floats, Indices, Segments
+from gflux.solver.roles import HEATING, is_filling
+from gflux.solver.segments import Flags, Floats, Indices, Segments
 from gflux.solver.tracks import continues
 
 LEAD = 6.0  # σ ahead of the beam, where the preheat is taken
@@ -17,6 +18,7 @@ class PathSamples:
     """Places on the path (m) in the order of `time` (s), when the beam is there or a spot starts.
 
     `dx` and `dy` are the direction of travel, 0 for a spot. `row` numbers the lit segments.
+    Those that `fill` an area have a depth between their track and the next.
     """
 
     time: Floats
@@ -27,6 +29,7 @@ class PathSamples:
     sigma: Floats
     preheat_time: Floats
     row: Indices
+    fill: Flags
 
     def __len__(self) -> int:
         return len(self.time)
@@ -50,11 +53,13 @@ def _strokes(lit: Segments, step: float) -> tuple[Indices, Floats, Floats]:
     """The first row, the length (m) and the number of samples of each line, spot or curve.
 
     A curve is a chain of lines, each shorter than half a `step` (m), that continue each other.
+    A heating pass has no samples.
     """
     is_short = lit.length < step / 2
     firsts = np.flatnonzero(~(continues(lit) & is_short & np.roll(is_short, 1)))
     lengths = np.add.reduceat(lit.length, firsts)
-    return firsts, lengths, np.maximum(np.ceil(lengths / step - 1e-9), 1)
+    counts = np.maximum(np.ceil(lengths / step - 1e-9), 1)
+    return firsts, lengths, counts * (lit.labels("role")[firsts] != HEATING)
 
 
 def sample_count(segments: Segments, step: float) -> int:
@@ -72,7 +77,7 @@ def path_samples(
     lit = segments.lit()
     firsts, lengths, counts = _strokes(lit, step)
     stroke, number = pieces_of(counts)
-    into_stroke = (number + 0.5) * (lengths / counts)[stroke]
+    into_stroke = (number + 0.5) * (lengths[stroke] / counts[stroke])
     row_starts = np.cumsum(lit.length) - lit.length  # m along the whole path
     stroke_starts = row_starts[firsts][stroke]
     row = np.searchsorted(row_starts, stroke_starts + into_stroke, "right") - 1
@@ -93,5 +98,6 @@ def path_samples(
         sigma=line.sigma,
         preheat_time=np.maximum(time - lead, 0.0),
         row=row,
+        fill=is_filling(line.labels("role")),
     )
     return samples[np.argsort(time, kind="stable")]

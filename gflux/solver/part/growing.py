@@ -4,12 +4,10 @@ import copy
 from dataclasses import replace
 from typing import NamedTuple
 
-from gflux.solver.part.build import BuildCells
-from gflux.solver.part.cells.grid import CellGrid
+from gflux.solver.part.build.build import Build
 from gflux.solver.part.geometry.sections import Section
 from gflux.solver.part.geometry.shape import Shape
 from gflux.solver.part.layer.bed import PowderBed, Young
-from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Segments
 
 _MOST_YOUNG = 16  # layers
@@ -18,7 +16,7 @@ _MOST_YOUNG = 16  # layers
 class _Scanned(NamedTuple):
     """A layer's lit segments, the build just before them, and what was spread afterwards."""
 
-    before: BuildCells
+    before: Build
     segments: Segments
     period: float
     slabs: tuple[tuple[Section, float], ...] = ()
@@ -31,8 +29,8 @@ class GrowingPart:
     plate's, and `shape` says how deep every layer is to be kept.
     """
 
-    def __init__(self, model: PartModel, temperature: float, grid: CellGrid, shape: Shape) -> None:
-        self.build = BuildCells(model, grid)
+    def __init__(self, build: Build, temperature: float, shape: Shape) -> None:
+        self.build = build
         self.shape = shape
         self._temperature = temperature
         # Too young for the build's cells, oldest layer first. A long recoat leaves none.
@@ -54,12 +52,13 @@ class GrowingPart:
             self._scanned = (*older, last._replace(slabs=(*last.slabs, (section, thickness))))
 
     def bed(self) -> PowderBed:
-        start = self._without_young_heat().start()
+        build = self._without_young_heat()
+        young = self._young or None
         return PowderBed(
-            self.build.model, self._temperature, self.shape, start, self._young or None
+            build.model, self._temperature, self.shape, build.starts(), young, build.groups
         )
 
-    def _without_young_heat(self) -> BuildCells:
+    def _without_young_heat(self) -> Build:
         """The last layers are built again, with only the oldest one's early segments."""
         if not self._scanned:
             return self.build
@@ -75,7 +74,7 @@ class GrowingPart:
 
     def scan(self, segments: Segments, period: float) -> None:
         """With absorbed segments, until the next layer starts `period` s later."""
-        young_since = period - self.build.model.handover_age(self.build.grid.cell)
+        young_since = period - self.build.handover_age
         young = []
         for rows, depth in (*self._young, Young(segments.lit(), 0.0)):
             if len(rows := rows[rows.end > young_since]):

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gflux.solver.beam_shape import ROUND, BeamShape, rms_sigma
+from gflux.solver.part.plate import PlateModel
 from gflux.solver.segments import Floats, Segments, Singles
 
 _HOTTEST = 5000  # K of heat, beyond which the properties stay as they are
 _BUILD_HANDOVER_STEPS = 20  # of the build's cells
 _COURANT = 0.2  # diffusivity × step / cell²; sideways steps are stable up to 0.25
+_USUAL_PLATE = PlateModel()
 
 
 class HeldProperties(NamedTuple):
@@ -63,6 +65,11 @@ class PropertyCurves:
         """The true rise (K) of cells that hold the heat h (K), in any shape."""
         return heat * self._table[0].take(heat.astype(np.intp), mode="clip")
 
+    def potential_at(self, rise: float) -> float:
+        """Kirchhoff's potential θ (K) of a true rise (K)."""
+        rises = np.linspace(0, rise, 100)
+        return float(_integral(np.interp(rises.clip(0), self.rise, self.conductivity), rises)[-1])
+
     def held_at(self, heat: Singles) -> HeldProperties:
         """The properties of cells that hold the heat h (K), in any shape."""
         rise, potential, conductivity, capacity = self._table.take(
@@ -82,7 +89,7 @@ def _integral(values: Floats, rises: Floats) -> Floats:
 class PartModel:
     """The solid's constants (W/(m K), m²/s), and the keys of `[part]`.
 
-    `plate` is the plate's thickness and `resolution` the finest cell's width, both in m.
+    `resolution` is the finest cell's width in m.
     `fineness` keeps heat on each size of cell for so many times as long, so that old heat gains
     from a finer resolution as young heat does.
     """
@@ -91,7 +98,7 @@ class PartModel:
     diffusivity: float
     powder_conductivity: float
     powder_fraction: float = 0.5
-    plate: float = 5e-3
+    plate: PlateModel = _USUAL_PLATE
     surface_loss: float = 0.0
     resolution: float = 1e-4
     curves: PropertyCurves | None = None

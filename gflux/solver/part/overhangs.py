@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gflux.solver.part.cells.grid import CellGrid, centres, section_share
+from gflux.solver.part.geometry.groups import room_of
 from gflux.solver.part.geometry.sections import Section
+from gflux.solver.segments import Floats
 
 _SPECK = 0.02  # of a cell
 
@@ -17,11 +19,20 @@ class Overhang(NamedTuple):
     islands: list[tuple[float, float]]
 
 
-def overhang_of(section: Section, below: Section, cell: float) -> Overhang:
-    """Of a layer's `section` over the one `below`, judged on cells of this width (m)."""
+def overhang_of(section: Section, below: Section, cell: float, groups: Floats) -> Overhang:
+    """Of a layer's `section` over the one `below`, judged on cells of this width (m).
+
+    `groups` are the boxes of the parts that stand apart, so that no cell lies between them.
+    """
+    rooms = map(room_of, groups)
+    found = [_overhang(section.within(room), below.within(room), cell) for room in rooms]
+    return Overhang(sum(own.area for own in found), [at for own in found for at in own.islands])
+
+
+def _overhang(section: Section, below: Section, cell: float) -> Overhang:
     from scipy import ndimage
 
-    if not section.area or section.equals(below):
+    if not (section.along_x.size and section.along_y.size) or section.equals(below):
         return Overhang(0.0, [])
     grid = CellGrid.around(section.box, cell, 0.0, np.array([0.0, 1.0]))
     upper = section_share(section, grid)

@@ -1,6 +1,6 @@
 """Checks a layer's peak temperature and melt depth against the goals, with the ordinary solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +16,7 @@ from gflux.solver.tracks import continues
 from gflux.tuning.optimize.heating import Heating, Path
 from gflux.tuning.optimize.parameters.earlier_heat import rows_of
 from gflux.tuning.optimize.parameters.hottest import find_hottest
+from gflux.tuning.optimize.path.bounds import is_tuned
 from gflux.tuning.optimize.path.pieces import Indices, Pieces, cut
 
 NEVER_MELTS = 1e6  # K, in place of a liquidus
@@ -28,13 +29,19 @@ class LayerCheck:
     """Rows (x, y, value) in SI units: hot points on the surface, and depths under the tracks.
 
     All depths are away from a track's ends. `depths` leaves out those that melt through, and
-    `goal_depths` those where the goal itself would. `preheat` is the highest anywhere.
+    `goal_depths` those where the goal itself would. `preheat` is the highest of all. Only the roles
+    that are tuned count.
     """
 
     peaks: Floats
     depths: Floats
     goal_depths: Floats
     preheat: float
+
+    @classmethod
+    def of_nothing(cls) -> "LayerCheck":
+        """For a layer that has nothing to tune."""
+        return cls(np.empty((0, 3)), np.empty((0, 3)), np.empty((0, 3)), 0.0)
 
 
 def check_layer(
@@ -44,8 +51,9 @@ def check_layer(
     heat = heating.heat(path)
     lit = path.absorbed.lit()
     samples = path_samples(lit, step, heating.absorption.spot_factor)
-    until = heating.until(path.segments)
-    values = along_path(heat, samples, liquidus or NEVER_MELTS, until, between=False)
+    samples = samples[is_tuned(lit, goals)[samples.row]]
+    samples = replace(samples, fill=np.zeros(len(samples), bool))  # no goal is for the gaps
+    values = along_path(heat, samples, liquidus or NEVER_MELTS, heating.until(path.segments))
     is_inner = _is_inner(lit, samples, goals.segment_length) & bool(liquidus)
     depths = np.column_stack([samples.x, samples.y, values.track_depth])[is_inner]
 
@@ -56,9 +64,10 @@ def check_layer(
         return depths[~heat.shape.melts_through(inner.x, inner.y, inner.sigma, depth)]
 
     pieces = cut(lit, Optimize(segment_length=goals.segment_length))
-    chosen = np.arange(len(pieces))
+    is_own = is_tuned(pieces.lit[pieces.first[:-1]], goals)
+    chosen = np.flatnonzero(is_own)
     if goals.max_temperature is None:
-        chosen = _likely_hottest(pieces, samples, values.preheat_temperature)
+        chosen = _likely_hottest(pieces, is_own, samples, values.preheat_temperature)
     x, y, _, time = hottest_points(heat, pieces, chosen).T
     x = x.clip(*heat.walls[0])
     y = y.clip(*heat.walls[1])
@@ -86,15 +95,17 @@ def _is_inner(lit: Segments, samples: PathSamples, segment_length: float) -> Fla
     return np.asarray(from_end >= margin - 1e-9)
 
 
-def _likely_hottest(pieces: Pieces, samples: PathSamples, preheat: Floats) -> Indices:
+def _likely_hottest(
+    pieces: Pieces, is_own: Flags, samples: PathSamples, preheat: Floats
+) -> Indices:
     """The pieces that meet the hottest metal, and of the strongest ones those that do."""
     warmth = np.interp(pieces.middle_time, samples.time, preheat)
     heads = pieces.lit[pieces.first[:-1]]
     dwell = heads.duration * heads.sigma / np.maximum(heads.length, heads.sigma)
     strength = heads.power * np.sqrt(dwell) / heads.sigma / np.hypot(heads.sigma, heads.depths())
-    strength *= 1000 / strength.max()  # K, roughly
-    ranked = [np.argsort(-(warmth + share * strength))[:_CANDIDATES] for share in (0, 2, 5, 20)]
-    return np.unique(ranked)
+    strength *= 1000 / strength[is_own].max()  # K, roughly
+    scores = [(warmth + share * strength)[is_own] for share in (0, 2, 5, 20)]
+    return np.flatnonzero(is_own)[np.unique([np.argsort(-own)[:_CANDIDATES] for own in scores])]
 
 
 def hottest_points(heat: Heat, pieces: Pieces, chosen: Indices) -> Floats:

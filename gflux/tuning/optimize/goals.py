@@ -1,6 +1,8 @@
 """Checks that a case's [optimize] table asks for something that can be tried."""
 
 import warnings
+from collections.abc import Set
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from gflux.case.alloys.celsius import remedy
 from gflux.case.case import Case
 from gflux.case.settings import Optimize
 from gflux.errors import GfluxWarning, InputError
+from gflux.solver.roles import FILLING, ROLES
 from gflux.solver.segments import Segments
 from gflux.tuning.beam import require_liquidus
 from gflux.tuning.optimize.path.bounds import dwell_factor, power_range
@@ -42,6 +45,16 @@ def goals_of(case: Case) -> Optimize:
         )
     if goals.extra_time is not None and not goals.order:
         raise InputError(f"{where} extra_time: has no effect without order = true")
+    return goals
+
+
+def with_roles(goals: Optimize, present: Set[int], where: str) -> Optimize:
+    """For a scan that has these roles. By default hatching and skins are tuned, if it has any."""
+    if goals.roles is None:
+        return replace(goals, roles=tuple(ROLES[n] for n in FILLING if n in present) or None)
+    if present.isdisjoint(map(ROLES.index, goals.roles)):
+        has = ", ".join(ROLES[role] for role in sorted(present))
+        raise InputError(f"{where}: the scan has no {' or '.join(goals.roles)}, only {has}")
     return goals
 
 

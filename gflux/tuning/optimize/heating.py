@@ -9,7 +9,7 @@ from gflux.solver.absorption import Absorption
 from gflux.solver.background import Background, Brick
 from gflux.solver.history.heat import Heat, layer_heat
 from gflux.solver.history.past import Past
-from gflux.solver.part.layer.bed import UNTIL_FROZEN
+from gflux.solver.part.layer.inherited import UNTIL_FROZEN
 from gflux.solver.quadrature.model import Model
 from gflux.solver.segments import Segments
 

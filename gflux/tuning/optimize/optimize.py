@@ -23,13 +23,13 @@ from gflux.pipeline.execute.workers import Workers, solver_session
 from gflux.pipeline.layers.source import read_scan
 from gflux.pipeline.layers.state import PartState
 from gflux.pipeline.plan.overview import Overview
-from gflux.pipeline.plan.part import PartPlan
+from gflux.pipeline.plan.part.plan import PartPlan
 from gflux.pipeline.plan.physics import course_of, model_of
 from gflux.scan.scan import Layer, Scan
 from gflux.solver.background import Background
 from gflux.solver.quadrature.model import Model, Survey
 from gflux.tuning.optimize.batches import PERCENTS, Batches
-from gflux.tuning.optimize.goals import LayerRules, goals_of
+from gflux.tuning.optimize.goals import LayerRules, goals_of, with_roles
 from gflux.tuning.optimize.layers.build import TunedBuild
 from gflux.tuning.optimize.layers.folder import TunedLayers, TuningFolder, layer_name
 from gflux.tuning.optimize.layers.waits import Waits
@@ -75,6 +75,7 @@ def tune(case: Case, path: Path | None, placement: Placement) -> Tuned:
         overview = watcher.stage("scan", partial(_overview, case, goals, start, placement.is_local))
         workers = start()
         given = overview.scan
+        goals = with_roles(goals, overview.roles, case.where("[optimize] roles"))
         settings = replace(case, solver=Solver(TOLERANCE))
         model = watcher.stage("tables", partial(model_of, settings, overview, workers))
         # A part keeps the shape of the given path, however that is tuned.

@@ -10,7 +10,7 @@ from gflux.case.alloys.boiling import boiling_words
 from gflux.case.settings import Optimize
 from gflux.scan.scan import Scan
 from gflux.solver.segments import Floats, Segments
-from gflux.tuning.layout import aligned
+from gflux.text.layout import aligned
 from gflux.tuning.optimize.check import LayerCheck
 
 CAP_SLACK = 5.0  # K
@@ -154,12 +154,12 @@ class LayerFigures(NamedTuple):
         depths = found.depths[:, 2]
         lit = machine.lit()
         return cls(
-            peak=float(found.peaks[:, 2].max()),
+            peak=float(found.peaks[:, 2].max(initial=-np.inf)),
             least_depth=float(depths.min(initial=np.inf)),
             depth_count=len(depths),
             depth_sum=float(depths.sum()),
             depth_squares=float(depths @ depths),
-            scan_time=float(lit.end.max()),
+            scan_time=float(lit.end.max(initial=0)),
             energy=float(lit.power @ lit.duration),
             segments=len(lit),
         )

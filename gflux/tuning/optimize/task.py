@@ -18,7 +18,7 @@ from gflux.tuning.optimize.heating import Heating, Path
 from gflux.tuning.optimize.outcome import LayerFigures, Miss, misses_of
 from gflux.tuning.optimize.parameters import power_only, sliding
 from gflux.tuning.optimize.parameters.problem import Problem, TrappedHeat
-from gflux.tuning.optimize.path.bounds import DURATION
+from gflux.tuning.optimize.path.bounds import DURATION, is_tuned
 from gflux.tuning.optimize.path.joining import applied, evened, rejoined
 from gflux.tuning.optimize.path.order import reordered
 from gflux.tuning.optimize.path.pieces import cut
@@ -72,8 +72,9 @@ class Tuner:
     ) -> TunedLayer:
         """The file's layer `number`, which lies on the given layers and then on the tuned ones."""
         given = layer.segments
-        if not len(given.lit()):
-            return TunedLayer(layer, LayerFigures(), LayerFigures(), [])
+        if not is_tuned(given.lit(), self.goals).any():
+            figures = LayerFigures.of(LayerCheck.of_nothing(), given)
+            return TunedLayer(layer, figures, figures, [])
         path = on_given.path(given)
         before = self._check(on_given, path, samples=1)
         if on_given.has_young_heat or on_tuned.has_young_heat:
@@ -101,7 +102,7 @@ class Tuner:
     def _reorder(self, heating: Heating, given: Path) -> tuple[Path, LayerCheck]:
         """The new order only if the ordinary solver agrees that it is better."""
         jumps = jumps_in(given.segments, self.jump_speed, self.turn_time)
-        tracks = Tracks.of(given.segments, jumps)
+        tracks = Tracks.of(given.segments, jumps, self.goals)
         absorbed = self.absorption.segments(tracks.lit)
         path = heating.path(reordered(tracks, absorbed, self.model.medium, self.goals.spare_time))
         old = self._check(heating, given)

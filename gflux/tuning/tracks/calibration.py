@@ -9,7 +9,7 @@ import numpy as np
 from gflux.case.case import Case
 from gflux.scan.beam import SIGMAS_PER_SIZE
 from gflux.solver.segments import Floats
-from gflux.tuning.layout import aligned
+from gflux.text.layout import aligned
 from gflux.tuning.tracks.measured import SIZES, MeasuredTracks
 
 _STAGES = ("before", "after", "left_out")

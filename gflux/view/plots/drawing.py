@@ -1,7 +1,7 @@
 """What the plots share: figures, charts, colour scales and keys."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import BoundaryNorm, Colormap, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import (
     FormatStrFormatter,
     LogFormatterSciNotation,
@@ -34,6 +35,7 @@ BEYOND = {BOILING: "#b3d7ff", THROUGH: "#ff5fd2"}
 LACK_OF_FUSION = "lack of fusion"
 LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 FLAT = 0.23  # height over width, under which the colour bar lies below the picture
+_LONGEST_KEY = 20  # entries
 _LONGEST_TITLE = 70  # letters
 
 Key = dict[str, dict[str, Any]]  # the style of a line, by what it marks
@@ -109,6 +111,17 @@ def legend_above(ax: Axes, columns: int = 4) -> None:
         handletextpad=0.5,
         columnspacing=1.0,
     )
+
+
+def key_beside(ax: Axes, entries: Sequence[tuple[str, Any]]) -> None:
+    """Names with their colours, to the right of a picture. A name stays text, never TeX."""
+    shown = entries[:_LONGEST_KEY]
+    handles = [Patch(facecolor=colour, edgecolor="0.5", linewidth=0.3) for _, colour in shown]
+    names = [f" {name[:30]}" for name, _ in shown]  # A leading underscore would hide it.
+    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "handletextpad": 0.2}
+    key = ax.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1), **style)
+    for text in key.get_texts():
+        text.set_parse_math(False)
 
 
 def level_line(ax: Axes, value: float, words: str) -> None:

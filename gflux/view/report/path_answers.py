@@ -73,6 +73,8 @@ class PathAnswers:
         census = self._census
         if not census.total("depth_count"):
             return _PENDING._replace(detail="No depth in solid metal has been computed.")
+        if not census.total("fusing_depth_min") >= 0:
+            return _PENDING._replace(detail="No hatching in solid metal has been computed.")
         advice = "" if self._thickness > 0 else NO_THICKNESS
         if share := self._verdict.lack_of_fusion:
             words = "melts less deep than the layer" if not advice else "does not melt at all"
@@ -80,9 +82,10 @@ class PathAnswers:
             kind = "mostly under the tracks too" if is_under else "mostly between the tracks"
             detail = f"That much {words}, {kind}. The largest patch is "
             detail += f"{where(self.places.by_kind[UNFUSED][0])}.{advice}"
-            return Answer(f"{percent(share)} of the path", detail, "bad")
-        under, between = (census.total(name) * UM for name in ("depth_min", "between_min"))
-        detail = f"Under the tracks the melt is at least {number(under)} µm deep"
+            return Answer(f"{percent(share)} of the hatching", detail, "bad")
+        under = census.total("fusing_depth_min") * UM
+        between = census.total("between_min") * UM
+        detail = f"Under the hatching the melt is at least {number(under)} µm deep"
         if math.isfinite(between):
             detail += f", and between them {number(between)} µm"
         if advice:

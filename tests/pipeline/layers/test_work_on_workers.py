@@ -17,7 +17,7 @@ from gflux.pipeline.plan.series import spans_of
 from gflux.pipeline.store.claim import Claim
 from gflux.scan.layers.layers import ScanLayers
 from gflux.scan.meshes.mesh import Mesh
-from gflux.solver.part.build import BuildCells
+from gflux.solver.part.build.cells import BuildCells
 
 pytestmark = [pytest.mark.xdist_group("dask"), pytest.mark.filterwarnings("ignore:.*resolution")]
 
@@ -137,6 +137,6 @@ def test_an_archive_keeps_a_shared_array_once_and_notices_damage():
 
 
 def test_an_archive_runs_no_code_that_a_store_names():
-    for stranger in (print, Path, Archive.content_of, gflux.solver.part.build.build_grid):
+    for stranger in (print, Path, Archive.content_of, gflux.solver.part.geometry.groups.grouped):
         with pytest.raises(RunError, match="which gflux does not save"):
             Archive(b"1234" + pickle.dumps(stranger))

@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 import shapely
 
-from gflux.solver.part.build import BuildCells, build_grid
+from gflux.solver.part.build.build import Build
+from gflux.solver.part.build.cells import BuildCells
+from gflux.solver.part.build.layout import Layout
 from gflux.solver.part.cells.grid import centres
 from gflux.solver.part.geometry.sections import Section, pitch_for
 from gflux.solver.part.model import PartModel, PropertyCurves
+from gflux.solver.part.plate import PlateModel
 from gflux.solver.segments import Segments
 
 MM = 1e-3
-INSULATED = PartModel(30, 5e-6, 0.0, plate=0.01 * MM)
+INSULATED = PartModel(30, 5e-6, 0.0, plate=PlateModel(0.01 * MM))
 RISING = PropertyCurves(np.array([0.0, 1000.0]), np.array([1 / 3, 1]), np.array([0.6, 1]))
 
 
@@ -19,12 +22,17 @@ def built(model, *pieces):
     """From (area in mm, layers of 0.1 mm), bottom first."""
     areas = [shapely.transform(area, lambda points: points * MM) for area, _ in pieces]
     left, front, right, back = shapely.union_all(areas).bounds
-    build = BuildCells(model, build_grid(model, (left, right, front, back), MM))
+    box = (left, right, front, back)
+    build = BuildCells(model, Layout.of(model, np.array([box]), box, MM).whole)
     for area, (_, layers) in zip(areas, pieces, strict=True):
         section = Section.of_polygons(area, pitch_for(model.resolution))
         for _ in range(layers):
             build.spread(section, 0.1 * MM)
     return build
+
+
+def interlayer(cells):
+    return Build((cells,), np.empty((0, 4))).interlayer()
 
 
 def spot(x, y, power, seconds):
@@ -33,7 +41,7 @@ def spot(x, y, power, seconds):
 
 @pytest.mark.parametrize("curves", [None, RISING])
 def test_energy_is_conserved_through_layers_and_implicit_steps(curves):
-    model = PartModel(30, 5e-6, 1.5, plate=0.1, curves=curves)
+    model = PartModel(30, 5e-6, 1.5, plate=PlateModel(0.1), curves=curves)
     disc = shapely.Point(0.13, 0.07).buffer(0.7)
     build = built(model, (disc, 3))
     for layer in range(12):
@@ -50,7 +58,7 @@ def test_a_column_whose_conductivity_rises_reaches_its_closed_form():
     build.scan(spot(0.2, 0.2, 0.8, 25))
     # The integral of the conductivity, 10 T + T² / 100, grows by the flux with each metre.
     carried = 0.8 / (0.4 * MM) ** 2 * (3 * MM - centres(build.grid.depths)[0])
-    assert build.interlayer()[0] == pytest.approx(np.roots([0.01, 10, -carried]).max(), rel=0.01)
+    assert interlayer(build)[0] == pytest.approx(np.roots([0.01, 10, -carried]).max(), rel=0.01)
 
 
 @pytest.mark.parametrize("angle", [0, 45, 20])
@@ -63,7 +71,7 @@ def test_a_wall_thinner_than_a_cell_carries_the_right_heat(angle):
     ends = np.array([x0, y0, x1, y1]) * MM
     build.scan(Segments.in_sequence(*ends, np.full(400, 0.0128), 0.5, 2e-5))
     way = 2 * MM - centres(build.grid.depths)[0]
-    assert build.interlayer()[0] == pytest.approx(0.5 * way / (30 * wall.area * MM**2), rel=0.03)
+    assert interlayer(build)[0] == pytest.approx(0.5 * way / (30 * wall.area * MM**2), rel=0.03)
 
 
 def test_heat_does_not_cross_from_wall_to_wall():
@@ -79,4 +87,4 @@ def test_an_island_cools_to_the_gas_at_the_rate_of_its_capacity():
     build = built(model, (shapely.Polygon(), 2), (shapely.box(0, 0, 0.8, 0.8), 10))
     build.scan(spot(0.4, 0.4, 100, 0.01), 600)
     rise = 1 / (6e6 * 0.64 * MM**3) * np.exp(-600 * 20 / (6e6 * MM))
-    assert build.interlayer() == pytest.approx((rise, rise), rel=0.06)
+    assert interlayer(build) == pytest.approx((rise, rise), rel=0.06)

@@ -5,6 +5,7 @@ from reference import direct_rise
 from scipy.optimize import brentq
 
 from gflux.solver.part.cells.grid import SOLID, CellGrid, cover_of
+from gflux.solver.part.geometry.groups import grouped
 from gflux.solver.part.geometry.sections import Section
 from gflux.solver.part.geometry.shape import Shape
 from gflux.solver.part.geometry.widths import TrackWidths
@@ -74,7 +75,7 @@ def test_a_second_pass_at_one_height_adds_its_solid():
 
 def test_an_island_is_told_from_an_overhang():
     above = box(0, 0, 2, 1).union(box(3, 0, 4, 1))
-    area, islands = overhang_of(above, box(0, 0, 1, 1), 0.2 * MM)
+    area, islands = overhang_of(above, box(0, 0, 1, 1), 0.2 * MM, grouped(above.boxes))
     assert area == pytest.approx(2 * MM**2, rel=0.01)
     assert np.array(islands) == pytest.approx(np.array([[3.5, 0.5]]) * MM, abs=0.11 * MM)
 

@@ -10,21 +10,23 @@ from typing import Any, BinaryIO, NamedTuple, NoReturn
 import numpy as np
 
 from gflux.errors import InputError
-from gflux.scan.formats.cli.records import DARK_MOVE, Header, layer_pieces
+from gflux.scan.formats.cli.records import DARK_MOVE, OWN_ROLE, Header, layer_pieces
 from gflux.scan.limits import check_segments
 from gflux.scan.moves import Moves, along_points
 from gflux.scan.parsing.reader import Chunk, Piece, Warn, carry_forward
+from gflux.solver.roles import ROLES
 from gflux.solver.segments import Floats
 from gflux.text.decoding import Passage, passages
 from gflux.text.numbers import parse_numbers
 
 _COMMENT = re.compile(r"//[^\n]*?//|//(?:(?!\$\$)[^/]|/(?!/))*+//(?=[ \t]*\n)|//[^\n]*")
-_LAYER, _POWER, _SPEED, _BEAM, _JUMP, _SPOT, _RECOAT, _POLYLINE, _HATCHES = range(9)
+_LAYER, _POWER, _SPEED, _BEAM, _JUMP, _SPOT, _RECOAT, _ROLE, _POLYLINE, _HATCHES = range(10)
 _CODES = {"LAYER": _LAYER, "POWER": _POWER, "SPEED": _SPEED}
 _CODES |= {"POLYLINE": _POLYLINE, "HATCHES": _HATCHES}
 _PARAMETERS = {"laser_power": _POWER, "scanning_speed": _SPEED, "laser_index": _BEAM}
 _PARAMETERS |= {"scan_speed": _SPEED, "laser_speed": _SPEED, "mark_speed": _SPEED}
 _PARAMETERS |= {"jump_speed": _JUMP, "spot_diameter": _SPOT, "recoat_time": _RECOAT}
+_PARAMETERS |= {OWN_ROLE: _ROLE}
 _PER_SI = {_SPEED: 1e3, _JUMP: 1e3, _SPOT: 4e3}  # mm/s, and a diameter of 4 σ in mm
 _GAP = re.compile(r"\s*[,;]\s*|\s+")
 _LISTS = {"POWERS": "power", "SPEEDS": "speed", "WAIT": "wait"}
@@ -197,7 +199,9 @@ class _Parser:
         coordinate = np.repeat(drawn, sizes)
         first, sizes, paired = first[drawn], sizes[drawn], codes[drawn] == _HATCHES
         coordinate[np.concatenate([first, first + 1, first[~paired] + 2])] = False
-        z, power, speed, beam, jump, sigma, _ = (column[:-1][drawn] for column in held)
+        z, power, speed, beam, jump, sigma, _, role = (column[:-1][drawn] for column in held)
+        meanings = self.header.meanings(values[first], values[first + 1], paired)
+        meanings["role"] = np.where(np.isin(role, range(len(ROLES))), role, meanings["role"])
         dark_time = np.full(len(codes), np.nan)
         dark_time[list(self.dark_times)] = list(self.dark_times.values())
         is_lit = np.isnan(dark_time[drawn])
@@ -205,7 +209,7 @@ class _Parser:
             self.header.metres(values[coordinate]).reshape(-1, 2),
             (sizes - 2) // 2,
             paired,
-            **self.header.outlines(values[first], values[first + 1], paired),
+            **meanings,
             power=np.where(is_lit, power, 0),
             speed=np.where((speed == 0) & (power == 0), np.nan, speed),
             duration=dark_time[drawn],
@@ -261,7 +265,9 @@ class _Parser:
         at = np.flatnonzero(wait)
         lines += np.bincount(np.searchsorted(np.cumsum(lines), at, "right"), minlength=len(lines))
         x, y = moves.x1[at], moves.y1[at]
-        pauses = Moves.of(x, y, x, y, duration=wait[at], power=0, beam=moves.beam[at])
+        pauses = Moves.of(
+            x, y, x, y, duration=wait[at], power=0, beam=moves.beam[at], part=moves.part[at]
+        )
         return moves.inserted(at + 1, pauses)
 
 
@@ -276,7 +282,7 @@ def _check_is_whole(header: Header, layers: int, ends_well: bool, warn: Warn) ->
 
 
 def ascii_chunks(stream: BinaryIO, header: Header, cursor: Any, warn: Warn) -> Iterator[Chunk]:
-    fresh = _State((math.nan, header.power, header.speed, 0.0, *[math.nan] * 3), {})
+    fresh = _State((math.nan, header.power, header.speed, 0.0, *[math.nan] * 4), {})
     offset, line, state = cursor or (header.end, header.line, fresh)
     layers = 0
     last_code = _LAYER

@@ -126,10 +126,10 @@ class _Records:
                 "its short coordinates are read as signed; if not, state $$DIMENSION in its header"
             )
         ids = starts + self.first
-        outlines = self.header.outlines(words[ids], words[ids + self.field[kind]], kind >= 4)
+        meanings = self.header.meanings(words[ids], words[ids + self.field[kind]], kind >= 4)
         points = self.header.metres(values).reshape(-1, 2)
         beam = {"power": self.header.power, "speed": self.header.speed}
-        moves, lines = along_points(points, counts, kind >= 4, **outlines, **beam)
+        moves, lines = along_points(points, counts, kind >= 4, **meanings, **beam)
         return layer_pieces(moves, lines, level, self.header), float(heights[-1]), len(stated)
 
 

@@ -10,11 +10,15 @@ from gflux.scan.formats.cli.reader import cli_chunks, read_header
 from gflux.scan.formats.cli.records import Header
 from gflux.scan.parsing.archive import Archive, open_archive
 from gflux.scan.parsing.reader import Chunk, Reader, Warn
+from gflux.solver.roles import CONTOUR, DOWNSKIN, HATCH, SUPPORT, UPSKIN
 from gflux.text.decoding import decode_text
 from gflux.units import to_si
 
 _TEXTS = (".txt", ".ini", ".cfg", ".par", ".param", ".params")
 _KEYS = {"laserpower": ("power", "W"), "laserspeed": ("speed", "mm/s")}
+_MEMBER = re.compile(r"modelsection_(?P<part>.+)_(?P<area>[^_]+)_(?P<kind>[^_]+)\.cli")
+_ROLES = {"vs": HATCH, "us": DOWNSKIN, "uk": DOWNSKIN, "skin": UPSKIN, "sx": SUPPORT}
+_ROLES |= dict.fromkeys(("vk", "kv", "kvu"), CONTOUR)
 
 
 def _bare(member: str) -> str:
@@ -73,6 +77,13 @@ class IltReader(Reader):
                 warn(f"its parameter file does not list {name}")
         return sections
 
+    def _part_and_role(self, member: str) -> tuple[int, float]:
+        """From a name such as modelsection_001_s1_vs.cli. The role is NaN if it does not tell."""
+        if not (named := _MEMBER.fullmatch(member)):
+            return 0, math.nan
+        role = SUPPORT if named["area"] == "st" else _ROLES.get(named["kind"], math.nan)
+        return self.part_number(named["part"]), role
+
     def _members(self, archive: Archive, warn: Warn) -> list[tuple[str, Header]]:
         files = {_bare(member): member for member in archive.members(".cli")}
         if not files:
@@ -90,7 +101,8 @@ class IltReader(Reader):
                     power=power if math.isnan(header.power) else header.power,
                     speed=speed if math.isnan(header.speed) else header.speed,
                 )
-            members.append((files[key], header._replace(first_part=number << 32)))
+            header = header._replace(parts={None: self._part_and_role(key)}, first_id=number << 32)
+            members.append((files[key], header))
         return members
 
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:

@@ -10,7 +10,9 @@ from gflux.scan.formats.cli.ascii import ascii_chunks, split_record, without_com
 from gflux.scan.formats.cli.binary import binary_chunks
 from gflux.scan.formats.cli.records import Header
 from gflux.scan.limits import MAX_HEADER_BYTES, MAX_LAYERS
+from gflux.scan.names import numbered, role_named, supported_by, tidy_name
 from gflux.scan.parsing.reader import Chunk, Reader, Warn
+from gflux.solver.roles import SUPPORT
 from gflux.text.decoding import detect_encoding, open_binary
 from gflux.units import Unit
 
@@ -18,8 +20,8 @@ _HARMLESS = {"HEADERSTART", "ASCII", "BINARY", "UNITS", "VERSION", "DATE", "DIME
 _HARMLESS |= {"ALIGN", "LABEL", "USERDATA"}
 
 
-def _commands(stream: BinaryIO, name: str) -> tuple[dict[str, str], int, int]:
-    """The header's commands, and the byte and the line at which it ends."""
+def _commands(stream: BinaryIO, name: str) -> tuple[list[tuple[str, str]], int, int]:
+    """The header's commands with their values, and the byte and the line at which it ends."""
     stream.seek(0)
     head = stream.read(MAX_HEADER_BYTES)
     encoding, _ = detect_encoding(head)
@@ -28,9 +30,13 @@ def _commands(stream: BinaryIO, name: str) -> tuple[dict[str, str], int, int]:
     if end < 0:
         limit = f" in its first {MAX_HEADER_BYTES >> 20} MB" * (len(head) == MAX_HEADER_BYTES)
         raise InputError(f"{name}: has no $$HEADEREND{limit}; it is cut off or not a CLI file")
-    text = head[:end].decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        text = head[:end].decode(encoding)
+    except UnicodeDecodeError:  # Labels are in Windows' code page, and binary records follow.
+        text = head[:end].decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     records = map(split_record, without_comments(text).split("$$")[1:])
-    commands = {key.strip().upper(): value.strip() for key, value in records}
+    commands = [(key.strip().upper(), value.strip()) for key, value in records]
     return commands, end + len(mark), text.count("\n") + 1
 
 
@@ -42,8 +48,17 @@ def _number(commands: dict[str, str], key: str, name: str) -> float:
         raise InputError(f"{name}: $${key} is {text[:40]!r}, which is not a number") from None
 
 
+def _labels(commands: list[tuple[str, str]]) -> dict[float, str]:
+    """Each id's name. Names that repeat are numbered."""
+    found = (re.match(r"(\d{1,9})[,;\s]+(.*)", value) for key, value in commands if key == "LABEL")
+    names = {float(own[1]): tidy_name(own[2].strip(' ",;')) for own in found if own}
+    names = {number: name for number, name in names.items() if name}
+    return dict(zip(names, numbered(list(names.values())), strict=True))
+
+
 def read_header(stream: BinaryIO, name: str, unit: Unit | None, warn: Warn) -> Header:
-    commands, end, line = _commands(stream, name)
+    listed, end, line = _commands(stream, name)
+    commands = dict(listed)
     units, layers = _number(commands, "UNITS", name), _number(commands, "LAYERS", name)
     if unit and "UNITS" not in commands:
         units = unit.in_si(1e3)
@@ -61,7 +76,9 @@ def read_header(stream: BinaryIO, name: str, unit: Unit | None, warn: Warn) -> H
     box = tuple(float(number) / units for number in numbers) if len(numbers) == 6 else None
     power, speed = _number(commands, "POWER", name), _number(commands, "SPEED", name) / 1e3
     binary, aligned = "BINARY" in commands, "ALIGN" in commands
-    return Header(name, units, binary, aligned, layers, box, end, line, power, speed)
+    return Header(
+        name, units, binary, aligned, layers, box, end, line, power, speed, _labels(listed)
+    )
 
 
 def cli_chunks(
@@ -78,8 +95,18 @@ class CliReader(Reader):
     takes = frozenset(["unit"])
     header: Header
 
+    def _with_parts(self, header: Header) -> Header:
+        """A label that names no other than supports, or another label's supports, is a role too."""
+        names = header.labels.values()
+        parts: dict[float | None, tuple[int, float]] = {}
+        for number, name in header.labels.items():
+            is_support = role_named(name) == SUPPORT or supported_by(name, names)
+            parts[number] = self.part_number(name), SUPPORT if is_support else math.nan
+        return header._replace(parts=parts)
+
     def chunks(self, cursor: Any, warn: Warn) -> Iterator[Chunk]:
         with open_binary(self.path) as stream:
             if cursor is None:
-                self.header = read_header(stream, self.name, self.hints.units.get("length"), warn)
+                unit = self.hints.units.get("length")
+                self.header = self._with_parts(read_header(stream, self.name, unit, warn))
             yield from cli_chunks(stream, self.path.stat().st_size, self.header, cursor, warn)

@@ -1,8 +1,11 @@
 """Open Beam Format: a zip or a folder whose buildInfo.json lists each layer's OBP files."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from gflux.errors import InputError
 from gflux.scan.formats.open_beam.obp import ObpReader, read_whole
@@ -11,10 +14,11 @@ from gflux.scan.moves import Moves
 from gflux.scan.parsing.archive import Archive, open_archive
 from gflux.scan.parsing.reader import Chunk, Piece, Reader, Warn
 from gflux.scan.parsing.structured import parse_json
+from gflux.solver.roles import HATCH, HEATING
 
 _STEPS = ("jumpSafe", "spatterSafe", "melt", "heatBalance")
 
-Exposure = tuple[str, int]  # an OBP file and how many times it is run
+Exposure = tuple[str, int, int]  # an OBP file, how many times it is run, and its role
 
 
 def _table(value: Any, where: str) -> dict[str, Any]:
@@ -35,7 +39,7 @@ def _exposures(layer: dict[str, Any], folder: str, where: str) -> list[Exposure]
             if not (0 <= times < 2**63 and times % 1 == 0):
                 raise InputError(f"{where}: {step} cannot be repeated {times} times")
             if file and times:
-                exposures.append((folder + file, int(times)))
+                exposures.append((folder + file, int(times), HATCH if step == "melt" else HEATING))
     return exposures
 
 
@@ -89,7 +93,8 @@ class ObfReader(Reader):
             for number in range(cursor or 0, len(self.plan)):
                 z, exposures = self.plan[number]
                 where, pieces = f"{self.name}: layer {number}", []
-                for member, times in exposures:
-                    pieces.append(Piece(z, load(member).repeated(times, where)))
+                for member, times, role in exposures:
+                    moves = load(member).repeated(times, where)
+                    pieces.append(Piece(z, replace(moves, role=np.full(len(moves), float(role)))))
                     check_segments(sum(len(piece.moves) for piece in pieces), where)
                 yield Chunk(number, pieces)

@@ -17,3 +17,4 @@ class Body(NamedTuple):
     triangles: Floats
     fill: Literal["enclosed", "positive", "none"]
     taken_away: Floats = np.empty((0, 3, 3))
+    is_support: bool = False

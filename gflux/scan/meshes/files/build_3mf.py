@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from gflux.scan.parsing.reader import Warn
 from gflux.solver.segments import Floats
 
 _STAND_INS = {"lowres": "a low-resolution", "obfuscated": "an obfuscated"}
-_SOLIDS = ("model", "solidsupport")
+_SUPPORT_FILLS: dict[str, Any] = {"solidsupport": "positive", "support": "none"}
 
 Volume = tuple[str, Floats]  # an object's type or a slicer's role, and triangles in the build
 
@@ -100,13 +101,14 @@ class _Build:
 
 def _bodies(volumes: list[Volume], warn: Warn) -> list[Body]:
     """Those of one item, whose negative volumes cut no other item."""
-    for kind in {kind for kind, _ in volumes} - {*_SOLIDS, "support", NEGATIVE, MODIFIER}:
+    for kind in {kind for kind, _ in volumes} - {"model", *_SUPPORT_FILLS, NEGATIVE, MODIFIER}:
         warn(f"leaving out its objects of type {kind[:20]}, which need not be solid")
-    solids = [Body(own, "positive") for kind, own in volumes if kind in _SOLIDS]
+    solids = [Body(own, "positive") for kind, own in volumes if kind == "model"]
     if solids and (negatives := [own for kind, own in volumes if kind == NEGATIVE]):
         whole = np.concatenate([body.triangles for body in solids])
         solids = [Body(whole, "positive", np.concatenate(negatives))]
-    return solids + [Body(own, "none") for kind, own in volumes if kind == "support"]
+    supports = [(kind, own) for kind, own in volumes if kind in _SUPPORT_FILLS]
+    return solids + [Body(own, _SUPPORT_FILLS[kind], is_support=True) for kind, own in supports]
 
 
 def read_bodies(path: Path, name: str, warn: Warn) -> list[Body]:

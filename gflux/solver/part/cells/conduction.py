@@ -136,10 +136,12 @@ def conduct(
     schedule: Schedule,
     injections: Sequence[Injection] = (),
     recording: Recording = _NO_RECORDING,
+    supply: Singles | None = None,
 ) -> Singles:
     """The state (K; 2, depth, y, x) that the state `start` has become after the schedule.
 
     `table` is a network's, of shape (9, depth, y, x). The injections are in order of their steps.
+    `supply` (W; depth, y, x) flows in all the time, as from a sink that is not cold.
     """
     layout = CellLayout(grid)
     flat, state, work = np.split(layout.zeros(len(table) + 5), [-5, -3])
@@ -154,7 +156,11 @@ def conduct(
     exchange = _exchange_shares(flat, schedule.step)
     injected = layout.flat_injections(injections)
     weights = np.empty((3, max(grid.shape)))
-    _conduct(flat, edges, state, schedule, injected, exchange, recording, work, weights)
+    supplied = _NO_CELLS, np.empty(0, np.float32)
+    if supply is not None:
+        layout.cells(work)[0] = supply * np.float32(schedule.step) / table[CAPACITY]
+        supplied = np.flatnonzero(work[0]), work[0][work[0] != 0]
+    _conduct(flat, edges, state, schedule, injected, supplied, exchange, recording, work, weights)
     return layout.cells(state)
 
 
@@ -178,6 +184,7 @@ def _conduct(
     state: Singles,
     schedule: Schedule,
     injected: tuple[Indices, Indices, Singles],
+    supplied: tuple[Indices, Singles],
     exchange: tuple[Indices, Singles],
     recording: Recording,
     work: Singles,
@@ -185,8 +192,9 @@ def _conduct(
 ) -> None:
     """Take the flat `state` (K; 2, cell) through the schedule, with `table` (9, cell).
 
-    Each step deposits the doses that are due, conducts, lets cells exchange heat with their powder,
-    injects and records. `work` (3, cell) and `weights` are room to work in.
+    Each step deposits the doses that are due, adds the `supplied` rises (K in a whole step) to
+    their cells, conducts, lets cells exchange heat with their powder, injects and records.
+    `work` (3, cell) and `weights` are room to work in.
     """
     width = len(edges[2]) - 1
     size = state.shape[1]
@@ -201,6 +209,8 @@ def _conduct(
             dose += 1
         is_short = int(schedule.is_short[n])
         split = SPLIT if is_short else 1
+        for cell in range(len(supplied[0])):
+            state[0, supplied[0][cell]] += supplied[1][cell] / split
         _step(table, width, plane, split / schedule.step, state[0], work[is_short], work[2])
         _exchange(exchange[0], exchange[1], 1 / split, state)
         while entry < len(steps) and steps[entry] <= n:

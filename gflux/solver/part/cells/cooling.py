@@ -29,25 +29,28 @@ def longest_step(table: Singles) -> float:
     return 0.98 / float(np.max(sideways_links(table) / table[CAPACITY], initial=1e-12))
 
 
-def cooled(table: Singles, grid: CellGrid, state: NDArray, seconds: float) -> NDArray:
+def cooled(
+    table: Singles, grid: CellGrid, state: NDArray, seconds: float, supply: Singles | None = None
+) -> NDArray:
     """The state (K; 2, depth, y, x) `seconds` later, in the network of `table`.
 
     The heat must be at least about that old, or it is not smooth enough for so few steps.
+    `supply` is that of `conduct`.
     """
     count = math.ceil(seconds / longest_step(table))
     if count > _MOST_STEPS:
         for _ in range(_IMPLICIT_STEPS):
-            state = _implicit_step(table.astype(float), state, seconds / _IMPLICIT_STEPS)
+            state = _implicit_step(table.astype(float), state, seconds / _IMPLICIT_STEPS, supply)
         return state
-    return conduct(table, grid, state, Schedule.even(seconds, max(count, 4)))
+    return conduct(table, grid, state, Schedule.even(seconds, max(count, 4)), supply=supply)
 
 
-def _implicit_step(table: Floats, state: Floats, seconds: float) -> Floats:
+def _implicit_step(table: Floats, state: Floats, seconds: float, supply: Singles | None) -> Floats:
     """The state (K; 2, depth, y, x) after one step Δt of `seconds`, in two stages.
 
-    Each stage solves (C / (γ Δt) + A) T′ = C T / (γ Δt) by conjugate gradients, where C holds the
-    capacities (J/K) and A the links and sinks (W/K). A cell's powder is linked to that cell alone,
-    so it is eliminated first: it makes up `powder_share` of its difference to the cell.
+    Each stage solves (C / (γ Δt) + A) T′ = C T / (γ Δt) + supply by conjugate gradients, where C
+    holds the capacities (J/K) and A the links and sinks (W/K). A cell's powder is linked to that
+    cell alone, so it is eliminated first: it makes up `powder_share` of its difference to the cell.
     """
     from scipy import sparse
     from scipy.linalg.lapack import dpttrf, dpttrs
@@ -69,8 +72,10 @@ def _implicit_step(table: Floats, state: Floats, seconds: float) -> Floats:
     factors = dpttrf(diagonal, bands[0])[:2]
     by_columns = LinearOperator(matrix.shape, lambda flows: dpttrs(*factors, flows)[0], dtype=float)
 
+    inflow = 0.0 if supply is None else np.moveaxis(supply, 0, -1).ravel()
+
     def stage(start: Floats, guess: Floats) -> Floats:
-        flows = own * start[0] + powder * powder_share * start[1]
+        flows = own * start[0] + powder * powder_share * start[1] + inflow
         rise = cg(matrix, flows, guess[0], rtol=1e-4, maxiter=5000, M=by_columns)[0]
         return np.array([rise, start[1] + powder_share * (rise - start[1])])
 

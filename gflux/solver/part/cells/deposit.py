@@ -8,7 +8,7 @@ from gflux.solver.part.cells.doses import DEPTH, DEPTH_SIGMA, ENERGY, SIGMA, X, 
 from gflux.solver.part.cells.network import BEAM_WEIGHT, CAPACITY, POWDER
 from gflux.solver.segments import Floats, Singles
 
-_NARROW = 0.25e-3  # m: a beam with a smaller sigma melts what it falls on into the solid
+NARROW = 0.25e-3  # m: a beam with a smaller sigma melts what it falls on into the solid
 _BLUR = 0.35  # cells: the least sigma of a dose, so that its place within a cell counts
 
 Edges = tuple[Floats, Floats, Floats]  # of the cells in depth, y and x; m
@@ -32,7 +32,7 @@ def deposit(table: Singles, edges: Edges, dose: Floats, state: Singles, weights:
     top, bottom = _weigh(depths, dose[DEPTH] + 1e-8, max(dose[DEPTH_SIGMA], 1e-9), weights[0])
     front, back = _weigh(y, dose[Y], sigma, weights[1])
     left, right = _weigh(x, dose[X], sigma, weights[2])
-    is_narrow = dose[SIGMA] < _NARROW
+    is_narrow = dose[SIGMA] < NARROW
     total = 0.0
     for has_total in range(2):  # once to sum the weights, and once to deposit
         for k in range(top, bottom):

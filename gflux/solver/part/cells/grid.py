@@ -10,11 +10,13 @@ import numpy as np
 from gflux.solver.jit.compiled import kernel
 from gflux.solver.part.geometry.sections import TICKS, Runs, Section
 from gflux.solver.part.geometry.shape import SLACK, Shape
+from gflux.solver.part.plate import PlateModel
 from gflux.solver.segments import Box, Floats, Singles
 
-# A cover has shape (6, depth, y, x). It holds the solid's share of each cell, of its faces toward
+# A cover has shape (7, depth, y, x). It holds the solid's share of each cell, of its faces toward
 # +x and +y, and of its top and its bottom; RIM is the outline's length inside it, in cell widths.
-SOLID, FACE_X, FACE_Y, RIM, TOP, BOTTOM = range(6)
+# PLATE is the plate's part of SOLID.
+SOLID, FACE_X, FACE_Y, RIM, TOP, BOTTOM, PLATE = range(7)
 
 _GROWTH = 1.8  # from one cell of a grid's skirt to the next
 
@@ -79,14 +81,18 @@ def centres(edges: Floats) -> Floats:
     return (edges[1:] + edges[:-1]) / 2
 
 
-def cover_of(shape: Shape, grid: CellGrid) -> Singles:
-    """How the shape and the plate fill the grid: a cover, of shape (6, depth, y, x).
+def cover_of(shape: Shape, grid: CellGrid, plate_model: PlateModel | None = None) -> Singles:
+    """How the shape and the plate fill the grid: a cover, of shape (7, depth, y, x).
 
     A plane of cells takes the mean of the slabs that it cuts, weighted by their heights within it.
+    A plate goes on to any depth, unless it is insulated; by default it does so sideways too.
     """
-    cover = np.zeros((6, *grid.shape), np.float32)
+    cover = np.zeros((7, *grid.shape), np.float32)
     core = cover[(..., *grid.place_of(grid.columns, grid.rows))]
-    slab_edges = np.append(shape.depths, np.inf)
+    model = plate_model or PlateModel()
+    underside = shape.depths[-1] + model.thickness if model.underside is None else np.inf
+    slab_edges = np.append(shape.depths, [underside, np.inf])
+    on_plate = model.shares(grid.x, grid.y) if grid.depths[-1] > shape.depths[-1] else np.zeros(3)
     plate = len(shape.sections)  # its number among the slabs
     areas: dict[int, Singles] = {}  # by slab: the solid's share of each column
     for k, (top, bottom) in enumerate(pairwise(grid.depths)):
@@ -98,14 +104,15 @@ def cover_of(shape: Shape, grid: CellGrid) -> Singles:
             if len(slabs) == 1:
                 areas[slabs[0]] = core[SOLID, k]
         for face, slab in ((TOP, slabs[0]), (BOTTOM, slabs[-1])):
-            if slab == plate:
-                cover[face, k] = 1
+            if slab >= plate:
+                cover[face, k] = on_plate[SOLID] * (slab == plate)
                 continue
             if slab not in areas:
                 areas[slab] = section_share(shape.sections[slab], grid)
             core[face, k] = areas[slab]
-        if slabs[-1] == plate:
-            cover[:RIM, k] += shares[plate]
+        if plate in slabs:
+            cover[:RIM, k] += shares[plate] * on_plate
+            cover[PLATE, k] = shares[plate] * on_plate[SOLID]
     return cover
 
 

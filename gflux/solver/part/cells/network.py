@@ -11,7 +11,17 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from gflux.solver.part.cells.grid import BOTTOM, FACE_X, FACE_Y, RIM, SOLID, TOP, CellGrid, centres
+from gflux.solver.part.cells.grid import (
+    BOTTOM,
+    FACE_X,
+    FACE_Y,
+    PLATE,
+    RIM,
+    SOLID,
+    TOP,
+    CellGrid,
+    centres,
+)
 from gflux.solver.part.model import HeldProperties, PartModel
 from gflux.solver.segments import Singles
 
@@ -33,30 +43,41 @@ _MOST_IN_ALL = 0.98  # and through all four
 class Network:
     """The cells of a grid and their links, at the constant properties and with insulated borders.
 
-    `solid` (depth, y, x) is the solid's share of each cell. `through_powder` (4, depth, y, x) is
-    the powder's part of the first four links of `table`.
+    `solid` (depth, y, x) is the solid's share of each cell, and `conducts` that solid's
+    conductivity over the part's. `through_powder` (4, depth, y, x) is the powder's part of the
+    first four links of `table`.
     """
 
     grid: CellGrid
     model: PartModel
     solid: Singles
+    conducts: Singles
     table: Singles
     through_powder: Singles
 
     @classmethod
     def of(
-        cls, cover: Singles, grid: CellGrid, model: PartModel, penetration: float = math.inf
+        cls,
+        cover: Singles,
+        grid: CellGrid,
+        model: PartModel,
+        penetration: float = math.inf,
+        speed_up: float = 1.0,
     ) -> "Network":
-        """From a cover. `penetration` (m) is how far into powder heat gets, if less than a cell."""
+        """From a cover. `penetration` (m) is how far into powder heat gets, if less than a cell.
+
+        It is stable for the model's steps, or in the plate for steps `speed_up` times as short.
+        """
         solid = solid_share(cover)
         table = np.zeros((9, *solid.shape), np.float32)
-        network = cls(grid, model, solid, table, np.zeros((4, *solid.shape), np.float32))
-        table[CAPACITY:BEAM_WEIGHT] = capacities(solid, grid, model)
+        conducts = _of_metal(cover, model.plate.conductivity)
+        network = cls(grid, model, solid, conducts, table, np.zeros((4, *solid.shape), np.float32))
+        table[CAPACITY:BEAM_WEIGHT] = capacities(cover, grid, model)
         table[BEAM_WEIGHT] = solid + (1 - solid) * max(model.conductivity_ratio**2, 1e-6)
         for link in (TO_X, TO_Y, DOWN):
             network._link(link, cover, penetration)
         network._link_powder(cover)
-        network._stabilise_slivers()
+        network._stabilise_slivers(_of_metal(cover, speed_up))
         return network
 
     def _link(self, link: int, cover: Singles, penetration: float) -> None:
@@ -88,6 +109,9 @@ class Network:
         per_length = self.model.conductivity * sizes[0] * sizes[1]
         powder = per_length * rest * ratio / (in_powder + ratio * (distance - in_powder))
         _sides(self.through_powder[link], link)[0][...] = powder
+        if self.model.plate.is_other_metal:
+            before, after = _sides(self.conducts, link)
+            distance = halves[0] / before + halves[1] / after
         _sides(self.table[link], link)[0][...] = per_length / distance * face + powder
 
     def _link_powder(self, cover: Singles) -> None:
@@ -107,10 +131,10 @@ class Network:
         self.table[TO_POWDER] = link
         self.through_powder[TO_POWDER] = link
 
-    def _stabilise_slivers(self) -> None:
+    def _stabilise_slivers(self, speed_up: Singles) -> None:
         """Slow the sideways links of cells with so little in them that steps would overshoot."""
         table = self.table
-        most = table[CAPACITY] / np.float32(self.model.step(self.grid.cell))
+        most = speed_up * table[CAPACITY] / np.float32(self.model.step(self.grid.cell))
         for link in (TO_X, TO_Y):
             links = _sides(table[link], link)[0]
             np.minimum(links, _MOST_PER_FACE * np.minimum(*_sides(most, link)), out=links)
@@ -123,19 +147,19 @@ class Network:
         """The table with the gas above it, and the plate's underside (depth in m) below.
 
         Both are sinks (W/K): h A to the gas, and λ A / d to the underside, which is d m below a
-        cell's centre and keeps its temperature. With `held`, of shape (2, depth, y, x), the table
-        steps Kirchhoff's potential in place of the rise.
+        cell's centre and keeps its temperature, unless it is insulated. With `held`, of shape
+        (2, depth, y, x), the table steps Kirchhoff's potential in place of the rise.
         """
         table = self.table.copy()
         model = self.model
         _, dy, dx = _sizes(self.grid)
         area = (dy * dx)[0]
-        middles = centres(self.grid.depths)
-        if underside <= self.grid.depths[-1] * (1 + 1e-9):
-            last = max(int(middles.searchsorted(underside)) - 1, 0)
-            distance = max(underside - middles[last], 0.1 * underside / len(middles))
-            table[SINK, last] = model.conductivity * area / distance
-            table[SINK, last + 1 :] = 1e3 * table[SINK, last]
+        if model.plate.underside is None:
+            table[DOWN, self.grid.depths[1:] >= underside * (1 - 1e-9)] = 0
+        elif underside <= self.grid.depths[-1] * (1 + 1e-9):
+            last, link = self.to_underside(underside)
+            table[SINK, last] = link
+            table[SINK, last + 1 :] = 1e3 * link
             table[DOWN, last] = 0
         loss = model.surface_loss * area
         if held is not None:
@@ -145,6 +169,16 @@ class Network:
                 table[:SINK] += self._fixed_powder(held.conductivity) - self.through_powder
         table[SINK, 0] += loss
         return table
+
+    def to_underside(self, depth: float) -> tuple[int, Singles]:
+        """The last plane above the plate's underside at `depth` (m), and its links to it (W/K)."""
+        _, dy, dx = _sizes(self.grid)
+        middles = centres(self.grid.depths)
+        last = max(int(middles.searchsorted(depth)) - 1, 0)
+        distance = max(depth - middles[last], 0.1 * depth / len(middles))
+        plate = self.model.plate
+        area = (dy * dx)[0] * plate.shares(self.grid.x, self.grid.y)[SOLID].astype(np.float32)
+        return last, self.model.conductivity * plate.conductivity * area / distance
 
     def _fixed_powder(self, conductivity: Singles) -> Singles:
         """The powder's links for the potential, where its conductivity ignores the solid's."""
@@ -202,8 +236,15 @@ def solid_share(cover: Singles) -> Singles:
     return solid
 
 
-def capacities(solid: Singles, grid: CellGrid, model: PartModel) -> Singles:
-    """CAPACITY, POWDER and METAL in J/K, shape (3, depth, y, x), from the solid's shares.
+def _of_metal(cover: Singles, in_plate: float) -> Singles:
+    """A property of each cell's solid that is 1 in the part, and `in_plate` in the plate."""
+    if in_plate == 1:
+        return np.broadcast_to(np.float32(1), cover.shape[1:])
+    return 1 + np.float32(in_plate - 1) * cover[PLATE] / np.maximum(cover[SOLID], _LEAST_SOLID)
+
+
+def capacities(cover: Singles, grid: CellGrid, model: PartModel) -> Singles:
+    """CAPACITY, POWDER and METAL in J/K, shape (3, depth, y, x), from a cover.
 
     A cell of volume V holds ρc V · solid of metal, and ρc V · packing · (1 − solid) of powder. Of
     the powder beside solid, the nearest √(λ_powder / λ) follows that at once, so CAPACITY counts
@@ -211,7 +252,8 @@ def capacities(solid: Singles, grid: CellGrid, model: PartModel) -> Singles:
     """
     height, dy, dx = _sizes(grid)
     full = model.capacity * height * dy * dx
-    metal = full * solid
+    solid = solid_share(cover)
+    metal = full * solid * _of_metal(cover, model.plate.capacity)
     powder = full * model.powder_fraction * (1 - solid)
     slow = powder * (solid > 0) * (1 - math.sqrt(model.conductivity_ratio))
     return np.array([metal + (powder - slow), slow, metal], np.float32)

@@ -17,6 +17,7 @@ from gflux.solver.segments import Box, Flags, Floats, Indices, Segments
 TICKS = 8  # from one line to the next; a run's ends are whole ticks
 
 _PITCH = 12.5e-6  # m between lines, at most
+_CHORDS = (0.0, 0.5, -0.5, 0.87, -0.87)  # their distances from a point, in radii
 _CUTS_AT_ONCE = 200_000
 _LINE = 2**32  # a line and a tick make one sortable number
 
@@ -85,6 +86,35 @@ class Section:
         y = y / self.pitch
         return _on_runs(self.along_x, x, y) | _on_runs(self.along_y, y, x)
 
+    def is_near(self, x: Floats, y: Floats, radius: Floats) -> Flags:
+        """Whether any solid lies within `radius` of each point, all in m.
+
+        It looks along a few lines of each family, one of which crosses a wall however thin.
+        """
+        x, y, radius = np.array([x, y, radius]) / self.pitch
+        is_near = np.zeros(len(x), bool)
+        for share in _CHORDS:
+            for runs, along, across in ((self.along_x, x, y), (self.along_y, y, x)):
+                left = ~is_near
+                half = math.sqrt(1 - share**2) * radius[left]
+                is_near[left] = _on_runs(runs, along[left], (across + share * radius)[left], half)
+        return is_near
+
+    @property
+    def boxes(self) -> Floats:
+        """Those of its runs (m), shape (n, 4)."""
+        found = []
+        for runs, order in ((self.along_x, [1, 2, 0, 0]), (self.along_y, [0, 0, 1, 2])):
+            places = runs / np.array([[1], [TICKS], [TICKS]]) + np.array([[0.5], [0], [0]])
+            found.append(places[order].T * self.pitch)
+        return np.vstack(found)
+
+    def within(self, box: Floats) -> "Section":
+        """Its runs that reach into a box (m)."""
+        left, right, front, back = np.asarray(box) / self.pitch
+        along_x = _meeting(self.along_x, left, right, front, back)
+        return Section(self.pitch, along_x, _meeting(self.along_y, front, back, left, right))
+
     def equals(self, other: "Section") -> bool:
         is_same_x = np.array_equal(self.along_x, other.along_x)
         return is_same_x and np.array_equal(self.along_y, other.along_y)
@@ -130,14 +160,25 @@ def _joined(firsts: Keys, lasts: Keys) -> Runs:
     return np.array([lines, firsts - lines * _LINE, lasts - lines * _LINE], np.int32)
 
 
-def _on_runs(runs: Runs, along: Floats, across: Floats) -> Flags:
-    """Whether points, in pitches along the lines and across them, lie on a run."""
-    if not runs.size:
+def _on_runs(runs: Runs, along: Floats, across: Floats, slack: Floats | float = 0.0) -> Flags:
+    """Whether points, along the lines and across them, lie on a run or within `slack` of its ends.
+
+    All are in pitches.
+    """
+    if not (runs.size and along.size):
         return np.zeros(along.shape, bool)
     firsts, lasts = _keys(runs)
-    keys = _key(np.floor(across.clip(-1e8, 1e8)), along.clip(-1e8, 1e8))
-    run = np.searchsorted(firsts, keys, "right") - 1
-    return (run >= 0) & (keys <= lasts[run])
+    line = np.floor(across.clip(-1e8, 1e8))
+    along = along.clip(-1e8, 1e8)
+    run = np.searchsorted(firsts, _key(line, along + slack), "right") - 1
+    return (run >= 0) & (_key(line, along - slack) <= lasts[run])
+
+
+def _meeting(runs: Runs, low: float, high: float, first: float, last: float) -> Runs:
+    """Those on the lines from `first` to `last` that reach between `low` and `high`, in pitches."""
+    start, stop = runs[0].searchsorted(np.clip([first - 1, last + 1], -1e9, 1e9).astype(np.int32))
+    runs = runs[:, start:stop]
+    return np.ascontiguousarray(runs[:, (runs[2] >= low * TICKS) & (runs[1] <= high * TICKS)])
 
 
 def _cuts(low: Floats, high: Floats) -> tuple[Indices, Floats]:

@@ -13,6 +13,8 @@ from gflux.solver.segments import Box, Flags, Floats
 SLACK = 1e-9  # m
 
 _THINNING = 1 / 12  # of its depth: how thick a slab may be that one section stands for
+_SPOT = 1.5  # σ
+_LEAN = 1.0  # sideways for each unit of depth
 
 
 def box_around(boxes: Iterable[Box]) -> Box:
@@ -94,16 +96,24 @@ class Shape:
             undecided = undecided[solid]
         return found.reshape(given[0].shape)
 
-    def melts_through(self, x: Floats, y: Floats, sigma: Floats | float, depth: Floats) -> Flags:
-        """Whether pools `depth` deep at (x, y), under spots of size `sigma`, reach the powder.
+    def within(self, box: Floats) -> "Shape":
+        """With only the solid that reaches into a box (m)."""
+        return replace(self, sections=tuple(section.within(box) for section in self.sections))
 
-        All are in m, with shape (n,). A contour runs on the very edge of a wall, so the solid
-        just beside a place counts too.
+    def melts_through(self, x: Floats, y: Floats, sigma: Floats | float, depth: Floats) -> Flags:
+        """Whether pools `depth` deep at (x, y), under spots of size `sigma`, hang in powder.
+
+        All are in m, with shape (n,). A pool is held if, at every depth that it reaches, there is
+        solid within a cone that opens downward from its spot. So it is on a support, on the very
+        edge of a wall, and on a wall that leans by up to 45°.
         """
-        is_through = depth > 0
-        aside = np.maximum(sigma, self.sections[0].pitch)
         deepest = float(depth.max(initial=0))
-        for dx, dy in ((0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)):
-            beside = (x + dx * aside)[is_through], (y + dy * aside)[is_through]
-            is_through[is_through] = depth[is_through] >= self.thickness(*beside, deepest)
+        meets_powder = (depth > 0) & (depth >= self.thickness(x, y, deepest))
+        spot = np.broadcast_to(np.maximum(_SPOT * sigma, self.sections[0].pitch), depth.shape)
+        is_through = np.zeros(len(depth), bool)
+        for section, top in zip(self.sections, self.depths, strict=False):
+            own = meets_powder & ~is_through & (depth >= top)
+            if not own.any():
+                break
+            is_through[own] = ~section.is_near(x[own], y[own], spot[own] + _LEAN * top)
         return is_through

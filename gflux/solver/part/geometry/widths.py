@@ -10,8 +10,11 @@ import numpy as np
 from gflux.solver.beam_shape import BeamShape, rms_sigma
 from gflux.solver.numerics.nodes import gauss_legendre
 from gflux.solver.part.model import PartModel
+from gflux.solver.roles import HEATING, SUPPORT
 from gflux.solver.segments import Floats, Segments
 from gflux.solver.spacing import hatch_spacing
+
+USUAL_WALL = 1e-4  # m: the thickness of a support whose track's width cannot be known
 
 _ALIKE = 0.02  # beams whose parameters differ by less leave the same track
 _TURN = math.radians(10)  # and so do ellipses that lie within this of each other
@@ -29,15 +32,25 @@ class TrackWidths:
     width: float | None = None
 
     def widths(self, lit: Segments) -> Floats:
-        """In m; 0 for a segment that makes no solid."""
+        """In m; 0 for a segment that makes no solid. A support always does, and heating never."""
+        role = lit.labels("role")
+        widths = np.zeros(len(lit))
+        widths[role != HEATING] = self._of_melting(lit[role != HEATING])
+        return np.where((role == SUPPORT) & (widths == 0), self.width or USUAL_WALL, widths)
+
+    def _of_melting(self, lit: Segments) -> Floats:
         if self.melting is None or not len(lit):
             return np.full(len(lit), self.width or 0.0)
         peaks, widths = self._pools(lit, self.melting)
         if self.width is not None:
             is_preheat = (peaks < _FAR_FROM_MELTING * self.melting) & widths.any()
             return np.where(is_preheat, 0.0, self.width)
-        tracks = lit[(widths > 0) & (lit.length >= lit.sigma / 100)]
-        spacing = _OVERLAP * hatch_spacing(tracks) if len(tracks) > 2 else 0.0
+        is_track = (widths > 0) & (lit.length >= lit.sigma / 100)
+        recipe = 2 * lit.labels("part") + (lit.labels("role") == SUPPORT)
+        spacing = np.zeros(len(lit))
+        for own in np.unique(recipe):
+            if len(tracks := lit[is_track & (recipe == own)]) > 2:
+                spacing[recipe == own] = _OVERLAP * hatch_spacing(tracks)
         return np.where((widths < spacing) & (spacing < _JOINS * widths), spacing, widths)
 
     def _pools(self, lit: Segments, melting: float) -> Floats:

@@ -1,13 +1,15 @@
 """One layer's background: what the shape adds to its own heat, and the heat that it inherits."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gflux.solver.background import Background, Brick
-from gflux.solver.part.build import BuildCells, StartField
+from gflux.solver.part.build.build import Build
+from gflux.solver.part.build.cells import StartField
 from gflux.solver.part.cells.conduction import SPLIT
 from gflux.solver.part.cells.cooling import cooled
 from gflux.solver.part.cells.doses import (
@@ -22,20 +24,17 @@ from gflux.solver.part.cells.doses import (
 )
 from gflux.solver.part.cells.grid import CellGrid
 from gflux.solver.part.cells.network import with_ghosts
-from gflux.solver.part.geometry.shape import Shape, box_around
-from gflux.solver.part.layer.bricks import bricks_of
+from gflux.solver.part.geometry.groups import APART, distances, grouped, nearest, room_of, widened
+from gflux.solver.part.geometry.shape import SLACK, Shape, box_around
+from gflux.solver.part.layer.bricks import AGEING, COLD, fading_bricks
 from gflux.solver.part.layer.cascade import Cascade
+from gflux.solver.part.layer.inherited import UNTIL_FROZEN, bricks_by_curves, cooling_bricks
 from gflux.solver.part.layer.windows import STRIDE, CellWindow, Handover
 from gflux.solver.part.model import PartModel
-from gflux.solver.segments import Floats, Segments, Singles
+from gflux.solver.segments import Flags, Floats, Segments, Singles
 
-UNTIL_FROZEN = 0.1  # s after the beam
-
-_LONGEST_FADE = 10.0  # s
 _TILE = 400  # of the finest cells a side: the region whose levels are in memory at once
 _MOST_NODES = 3e6  # in the brick of the coarsest level
-_COLD = 0.1  # K
-_AGEING = 1.35  # from one field of cooling heat to the next
 
 
 class Young(NamedTuple):
@@ -49,20 +48,21 @@ class Young(NamedTuple):
 class PowderBed:
     """What a layer is scanned on. `temperature` (K) is the plate's.
 
-    `start` holds the heat of the layers below, but for what is `young`, oldest layer first: that
-    stays in the exact sum.
+    `starts` hold the heat of the layers below, but for what is `young`, oldest layer first: that
+    stays in the exact sum. `groups` are the boxes (m; n, 4) of the parts that stand apart.
     """
 
     model: PartModel
     temperature: float
     shape: Shape
-    start: StartField | None = None
+    starts: tuple[StartField, ...] = ()
     young: tuple[Young, ...] | None = None
+    groups: Floats = field(default_factory=lambda: np.empty((0, 4)))
 
     @property
     def nbytes(self) -> int:
         runs = sum(s.along_x.nbytes + s.along_y.nbytes for s in self.shape.sections)
-        return runs + (self.start.quanta.nbytes if self.start else 0)
+        return runs + sum(start.quanta.nbytes for start in self.starts)
 
     def background(self, segments: Segments, until: float, period: float = math.inf) -> Background:
         """For absorbed segments, up to `until` s from the layer's start. Later it fades away.
@@ -73,77 +73,78 @@ class PowderBed:
         bricks += self._added_by_curves(segments.lit(), until, period)
         return replace(Background.constant(self.temperature), bricks=tuple(bricks))
 
+    def is_solid(self, x: Floats, y: Floats, z: Floats | float) -> Flags:
+        """At points (m, z ≤ 0 from the top), which are broadcast. The plate is solid."""
+        is_above_plate = np.asarray(z) >= -self.shape.depths[-1] - SLACK
+        return self.shape.is_solid(x, y, z) & (is_above_plate | self.model.plate.holds(x, y))
+
+    def _resumed(self, model: PartModel, starts: tuple[StartField, ...]) -> Build:
+        return Build.resumed(model, starts, self.groups, self.shape)
+
     def inherited(self, until: float) -> list[Brick]:
-        """The start field as it cools, up to `until` s, at times that grow geometrically."""
-        if self.start is None or not self.start.quanta.any():
+        """The start fields as they cool, up to `until` s."""
+        is_warm = self.model.plate.underside or any(start.quanta.any() for start in self.starts)
+        if not (self.starts and is_warm):
             return []
-        build = BuildCells.resumed(self.model, self.start, self.shape)
-        directions = build.network.solid_directions()
-        # The first field is the one after the cold new layer has warmed, in a few ms.
-        times = [4 * self.shape.layer**2 / self.model.diffusivity + 1e-4]
-        while times[-1] < until:
-            times.append(min(times[-1] * (3 if times[-1] < 0.1 else 1.7), until))
-        fields = []
-        for seconds in np.diff([0.0, *times]):
-            build.cool(seconds if build.rises[0].max() > _COLD else 0.0)
-            fields.append(with_ghosts(build.rises[0], directions, self.model.ghost_share))
-        return _fading_bricks(np.array([0.0, *times]), build.grid, np.array([fields[0], *fields]))
+        return cooling_bricks(self._resumed(self.model, self.starts), self.shape.layer, until)
 
     def _added_by_curves(self, lit: Segments, until: float, period: float) -> list[Brick]:
-        """How much warmer the curves keep the layer's own heat than the constants do.
-
-        The next layer inherits that, so it is faded in while the beam is off, evenly in the
-        logarithm of the time, from when all has frozen until the next layer is spread.
-        """
-        beam_end = float(lit.end.max(initial=0))
-        frozen = beam_end + UNTIL_FROZEN
-        if self.start is None or self.model.curves is None or min(until, period) <= frozen:
+        model = self.model
+        frozen = float(lit.end.max(initial=0)) + UNTIL_FROZEN
+        if not self.starts or model.curves is None or min(until, period) <= frozen:
             return []
-        inherited = BuildCells.resumed(self.model, self.start, self.shape)
-        with_own = inherited.copy()
-        own_by_constants = BuildCells(replace(self.model, curves=None), self.start.grid, self.shape)
-        handed_on = lit[lit.end <= period - self.model.handover_age(self.start.grid.cell)]
-        inherited.cool(frozen)
-        with_own.scan(handed_on, frozen)
-        own_by_constants.scan(handed_on, frozen)
-
-        faded_in = min(period - beam_end, _LONGEST_FADE)
-        ages = [UNTIL_FROZEN]
-        while beam_end + ages[-1] < until:
-            later = ages[-1] * _AGEING
-            ages.append(faded_in if ages[-1] < faded_in < later else later)
-        directions = inherited.network.solid_directions()
-        fields = [np.zeros(inherited.grid.shape, np.float32)]
-        for age, seconds in zip(ages[1:], np.diff(ages), strict=True):
-            for build in (inherited, with_own, own_by_constants):
-                build.cool(seconds)
-            gap = with_own.rises[0] - inherited.rises[0] - own_by_constants.rises[0]
-            share = min(math.log(age / UNTIL_FROZEN) / math.log(faded_in / UNTIL_FROZEN), 1.0)
-            fields.append(with_ghosts(share * gap, directions, self.model.ghost_share))
-        return _fading_bricks(beam_end + np.array(ages), inherited.grid, np.array(fields))
+        plate = model.plate._replace(underside=model.plate.underside and 0.0)
+        cold = tuple(replace(start, quanta=0 * start.quanta) for start in self.starts)
+        constants = self._resumed(replace(model, curves=None, plate=plate), cold)
+        return bricks_by_curves(self._resumed(model, self.starts), constants, lit, until, period)
 
     def added(self, segments: Segments, until: float) -> list[Brick]:
         """What the shape, the plate and the gas add to the exact sum, up to `until` s.
 
-        Each tile of the layer has its own cascade of levels. All hand their heat to one coarsest.
+        Parts that this heat does not get across to in that time are taken one by one.
         """
         doses = self._doses(segments)
-        if not len(doses):
-            return []
+        if len(self.groups) < 2 or not len(doses):
+            return self._added(doses, until) if len(doses) else []
+        clusters = grouped(self.groups, max(self._reach(doses, until), APART))
+        owner = nearest(clusters, doses[:, X], doses[:, Y])
+        bricks = []
+        for number in np.unique(owner):
+            room = room_of(clusters[number])
+            groups = self.groups[distances(room, self.groups) == 0]
+            alone = replace(self, shape=self.shape.within(room), groups=groups)
+            bricks += alone._added(doses[owner == number], until)
+        return bricks
+
+    def _added(self, doses: Floats, until: float) -> list[Brick]:
+        """Each tile of each group has a cascade. All hand their heat to one coarsest level."""
         count, coarsest = self._coarsest(doses, until)
         bricks: list[Brick] = []
         handovers: list[Handover] = []
         far_from_powder = []
-        places = doses[:, [X, Y]] - doses[:, [X, Y]].min(axis=0)
-        tiles = places // (_TILE * self.model.resolution) @ (1, 2**20)  # one number for each
-        for tile in np.unique(tiles):
-            own = doses[tiles == tile]
-            cascade = Cascade([self._level(own, number) for number in range(count)], own)
+        for own in self._tiles(doses):
+            bed = self
+            if len(self.groups) > 1:  # Its levels need not look at the runs of all parts.
+                margin = (self.model.margin + 2) * coarsest.grid.cell
+                bed = replace(self, shape=self.shape.within(widened(np.array(box_of(own)), margin)))
+            cascade = Cascade([bed._level(own, number) for number in range(count)], own)
             handovers += cascade.handovers(np.arange(len(own)), count - 1)
             far_from_powder.append(own[cascade.first_level == count])
             bricks += cascade.bricks
         rest = in_time_order(np.concatenate(far_from_powder))
         return bricks + _until_cold(coarsest, rest, handovers, until)
+
+    def _tiles(self, doses: Floats) -> Iterator[Floats]:
+        owner = nearest(self.groups, doses[:, X], doses[:, Y])
+        for own in (doses[owner == number] for number in np.unique(owner)):
+            places = own[:, [X, Y]] - own[:, [X, Y]].min(axis=0)
+            tiles = places // (_TILE * self.model.resolution) @ (1, 2**20)  # one number for each
+            yield from (own[tiles == tile] for tile in np.unique(tiles))
+
+    def _reach(self, doses: Floats, until: float) -> float:
+        """How far (m) their heat spreads until `until` s."""
+        oldest = max(until, doses[-1, TIME] - doses[0, TIME]) - min(doses[0, TIME], 0)
+        return 3 * math.sqrt(2 * self.model.diffusivity * oldest)
 
     def _doses(self, segments: Segments) -> Floats:
         """Of these segments and of the young ones below them, fine enough for the finest cells."""
@@ -185,8 +186,7 @@ class PowderBed:
         model = self.model
         box = box_around([box_of(doses), *(section.box for section in self.shape.sections)])
         beam_time = doses[-1, TIME] - doses[0, TIME]
-        oldest = max(until, beam_time) - min(doses[0, TIME], 0)
-        reach = 3 * math.sqrt(2 * model.diffusivity * oldest)
+        reach = self._reach(doses, until)
         for number in range(2, 30):
             cell = model.resolution * 2**number
             far = max(reach, model.margin * cell) + _deepest_dose(doses)
@@ -209,23 +209,17 @@ def _until_cold(
     """What the shape adds on the coarsest level, which then cools in steps that grow with age."""
 
     def after(table: Singles, state: Singles, seconds: float) -> Singles:
-        return cooled(table, level.grid, state, seconds) if state.max() > _COLD else 0 * state
+        return cooled(table, level.grid, state, seconds) if state.max() > COLD else 0 * state
 
     times, _, added, part, half_space = level.solve(doses, handovers, np.empty(0))
     fields = [added]
     age = level.model.handover_steps * level.step
-    while times[-1] < until and max(part.max(), half_space.max()) > _COLD:
-        seconds = (_AGEING - 1) * age
+    while times[-1] < until and max(part.max(), half_space.max()) > COLD:
+        seconds = (AGEING - 1) * age
         part = after(level.table, part, seconds)
         half_space = after(level.half_space, half_space, seconds)
         shown = with_ghosts(part[0], level.solid_directions, level.model.ghost_share)
         fields.append(shown - half_space[:1])
         times = np.append(times, times[-1] + seconds)
         age += seconds
-    return _fading_bricks(times, level.grid, np.concatenate(fields, dtype=np.float32))
-
-
-def _fading_bricks(times: Floats, grid: CellGrid, fields: Singles) -> list[Brick]:
-    """Bricks that fade slowly after their last field, so that they never end in a jump."""
-    times = np.append(times, 10 * abs(times[-1]) + 1)
-    return bricks_of(times, grid, np.concatenate([fields, np.zeros_like(fields[:1])]))
+    return fading_bricks(times, level.grid, np.concatenate(fields, dtype=np.float32))

@@ -10,6 +10,9 @@ from gflux.solver.jit.compiled import kernel
 from gflux.solver.part.cells.grid import CellGrid, centres
 from gflux.solver.segments import Box, Flags, Floats, Indices, Singles
 
+COLD = 0.1  # K
+AGEING = 1.35  # from one field of cooling heat to the next
+
 _NEGLIGIBLE = 0.25  # K
 _RELATIVE = 0.01  # of a node's value: what leaving the node out may cost, beside that
 _MOST_SKIPPED = 5
@@ -38,6 +41,12 @@ def bricks_of(times: Floats, grid: CellGrid, fields: Singles) -> list[Brick]:
     values = np.empty((len(kept_t), len(z), len(kept_y), len(kept_x)), np.float32)
     _gather(fields[:, planes][:, ::-1], kept_t, kept_y + rows.start, kept_x + columns.start, values)
     return [Brick(times[kept_t], z, y[kept_y], x[kept_x], values)]
+
+
+def fading_bricks(times: Floats, grid: CellGrid, fields: Singles) -> list[Brick]:
+    """Bricks that fade slowly after their last field, so that they never end in a jump."""
+    times = np.append(times, 10 * abs(times[-1]) + 1)
+    return bricks_of(times, grid, np.concatenate([fields, np.zeros_like(fields[:1])]))
 
 
 def details_of(

@@ -19,7 +19,7 @@ from gflux.solver.part.cells.conduction import (
     conduct,
 )
 from gflux.solver.part.cells.doses import TIME, X, Y, box_of
-from gflux.solver.part.cells.grid import CellGrid, cover_of
+from gflux.solver.part.cells.grid import PLATE, CellGrid, cover_of
 from gflux.solver.part.cells.network import (
     CAPACITY,
     Network,
@@ -70,7 +70,7 @@ class CellWindow:
     table: Singles
     half_space: Singles  # the table of the same cells, all solid
     solid_directions: NDArray[np.int8]
-    clearance: Floats  # (y, x): the depth (m) of the first cell with powder
+    clearance: Floats  # (y, x): the depth (m) of the first cell with powder or another metal
 
     @classmethod
     def of(cls, shape: Shape, grid: CellGrid, model: PartModel) -> "CellWindow":
@@ -84,9 +84,10 @@ class CellWindow:
             penetration = math.sqrt(model.powder_diffusivity * seconds) / (
                 1 - model.conductivity_ratio
             )
-        network = Network.of(cover_of(shape, grid), grid, model, penetration)
-        table = network.with_boundaries(shape.depths[-1] + model.plate)
-        powder = network.solid < 1
+        cover = cover_of(shape, grid, model.plate)
+        network = Network.of(cover, grid, model, penetration)
+        table = network.with_boundaries(shape.depths[-1] + model.plate.thickness)
+        powder = (network.solid < 1) | ((cover[PLATE] > 0) & model.plate.is_other_metal)
         clearance = np.where(powder.any(axis=0), grid.depths[powder.argmax(axis=0)], np.inf)
         half_space = half_space_table(grid, model)
         return cls(grid, model, table, half_space, network.solid_directions(), clearance)

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from gflux.pipeline.layers.state import BuildState, PartState, Step
 from gflux.solver.background import Background
 from gflux.solver.evaluate.frames import point_temperatures
@@ -48,6 +46,6 @@ class TunedBuild:
     def temperatures(self, places: Segments, model: Model, bulk: Background) -> Floats:
         """By which to compare two builds (K): all cells of a part, or else where `places` start."""
         if isinstance(self.state, PartState):
-            return np.asarray(self.state.part.build.rises[0])
+            return self.state.part.build.rises
         heat = layer_heat(places[:0], self.state.past, model, bulk.shifted(self.start))
         return point_temperatures(heat, places.x0, places.y0, 0.0, places.start)

@@ -7,8 +7,8 @@ from functools import cache
 from scipy.optimize import brentq
 
 from gflux.pipeline.layers.state import Step
-from gflux.pipeline.plan.part import PartPlan
-from gflux.solver.part.build import BuildCells
+from gflux.pipeline.plan.part.plan import PartPlan
+from gflux.solver.part.build.build import Build
 from gflux.solver.segments import Segments
 
 _LONGEST = 3600.0  # s
@@ -25,19 +25,19 @@ class Waits:
     """Holds the rise (K) of a build's top to `aim`, and that of its `fine` copy, if it has one."""
 
     aim: float
-    fine: BuildCells | None
+    fine: Build | None
 
     @classmethod
     def under(cls, cap: float, plan: PartPlan) -> "Waits":
         """On the bare plate; `cap` is in K."""
         finer = replace(plan.model, resolution=plan.model.resolution / 2)
-        grid = plan.grid(finer)
+        layout = plan.layout(finer)
         rise = cap - plan.temperature
-        if math.prod(grid.shape[1:]) > _MOST_FINE_COLUMNS:
+        if layout.columns > _MOST_FINE_COLUMNS:
             return cls((1 - _MARGIN) * rise, None)
-        return cls((1 - _MARGIN_IF_FINE) * rise, BuildCells(finer, grid))
+        return cls((1 - _MARGIN_IF_FINE) * rise, Build.bare(finer, layout))
 
-    def period(self, build: BuildCells, absorbed: Segments, least: float) -> float:
+    def period(self, build: Build, absorbed: Segments, least: float) -> float:
         """From a layer's start to the next one's, s."""
         for cells in filter(None, (self.fine, build)):
             least = _least_period(cells, absorbed, least, self.aim)
@@ -55,7 +55,7 @@ class Waits:
         return replace(self, fine=fine)
 
 
-def _least_period(build: BuildCells, absorbed: Segments, period: float, aim: float) -> float:
+def _least_period(build: Build, absorbed: Segments, period: float, aim: float) -> float:
     """At least `period` (s). The root is sought in logs, in which cooling is nearly straight."""
     scanned = build.copy()
     scanned.scan(absorbed)

@@ -68,6 +68,8 @@ class Window:
         if not is_free.any():
             return
         watched = self._watched(settled)
+        if self.problem.cap is None and not len(watched.piece):
+            return
         trust = _LARGEST_STEP
         last = np.zeros(is_free.sum())
         for _ in range(_MAX_STEPS):
@@ -132,6 +134,7 @@ class Window:
         peaks = problem.pieces.middle_time[self.chosen] + problem.lag[self.chosen]
         is_seen = peaks <= problem.pieces.end[self.chosen].max()
         is_seen[:settled] = True
+        is_seen &= problem.pieces.is_tuned[self.chosen]
         exists = np.isfinite(problem.depth_points[self.chosen, :, 0])
         return _Watched(*np.nonzero(is_seen[:, None] & exists))
 
@@ -161,8 +164,10 @@ class Window:
         if self.problem.cap is not None:
             first = self._first
             hottest = self._call(find_hottest, young, rows, first[:-1], first[1:], _LOOKS)
-            points = np.vstack([points, hottest])
-            piece = np.append(piece, np.arange(len(hottest)) // 3)
+            owner = np.arange(len(hottest)) // 3
+            is_capped = self.problem.pieces.is_tuned[self.chosen][owner]
+            points = np.vstack([points, hottest[is_capped]])
+            piece = np.append(piece, owner[is_capped])
         rise, slopes = self.respond(logs, points)
         x, y, depth, time = points.T
         rise += self.problem.background.at(x, y, -depth, time) - self.problem.coldest
@@ -182,7 +187,7 @@ class Window:
         stay = _STAY_WEIGHT if self.problem.depth else 1.0
         smooth = _SMOOTH_WEIGHT if self.problem.depth else 0.5
         weights = smooth * np.where(pieces.track[previous] == pieces.track[own], 1, _ACROSS_TRACKS)
-        weights[previous < 0] = 0
+        weights[(previous < 0) | ~pieces.is_tuned[previous] | ~pieces.is_tuned[own]] = 0
         identity = np.eye(len(own))
         differences = weights[:, None] * (identity - (previous[:, None] == own))
         slopes = np.concatenate([differences, stay * identity, _DAMPING * identity])

@@ -6,10 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from gflux.case.settings import Optimize
-from gflux.solver.segments import Floats, Segments
+from gflux.solver.roles import HEATING, ROLES
+from gflux.solver.segments import Flags, Floats, Segments
 
 POWER, DURATION, SIGMA = range(3)  # the columns of every array of parameters
 _DIMMEST = 1e-3  # of the highest power: a lit piece stays lit
+
+
+def is_tuned(segments: Segments, goals: Optimize) -> Flags:
+    """Whether each is lit, and of a role that the goals are for. The others only heat."""
+    role = segments.labels("role")
+    chosen = [ROLES.index(name) for name in goals.roles or ROLES]
+    return (segments.power > 0) & np.isin(role, chosen) & (role != HEATING)
 
 
 def parameter_bounds(segments: Segments, goals: Optimize) -> tuple[Floats, Floats, Floats]:
@@ -17,7 +25,7 @@ def parameter_bounds(segments: Segments, goals: Optimize) -> tuple[Floats, Float
     values = np.column_stack([segments.power, segments.duration, segments.sigma])
     low = values.copy()
     high = values.copy()
-    lit = segments.power > 0
+    lit = is_tuned(segments, goals)
     lines = lit & (segments.length > 0)
     spots = lit & ~lines
     if goals.power:

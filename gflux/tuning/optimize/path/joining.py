@@ -7,7 +7,13 @@ import numpy as np
 from gflux.case.settings import Optimize
 from gflux.solver.jit.compiled import kernel
 from gflux.solver.segments import Flags, Floats, Segments
-from gflux.tuning.optimize.path.bounds import POWER, SIGMA, parameter_bounds, with_parameters
+from gflux.tuning.optimize.path.bounds import (
+    POWER,
+    SIGMA,
+    is_tuned,
+    parameter_bounds,
+    with_parameters,
+)
 from gflux.tuning.optimize.path.pieces import Pieces
 
 # How far a parameter may be moved, as a share, to be like that of the pieces next to it.
@@ -70,7 +76,8 @@ def applied(pieces: Pieces, logs: Floats, goals: Optimize) -> Segments:
         values[:, POWER] = step * np.floor(values[:, POWER] / step + rounding)
     values = values.clip(low, high)
     if step:
-        values[:, POWER] = values[:, POWER].round(9)
+        is_own = is_tuned(pieces.segments, goals)
+        values[is_own, POWER] = values[is_own, POWER].round(9)
     return with_parameters(pieces.segments, values)
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from gflux.case.settings import Optimize
 from gflux.errors import InputError
-from gflux.solver.segments import Floats, Segments
+from gflux.solver.segments import Flags, Floats, Segments
 from gflux.solver.tracks import continues
-from gflux.tuning.optimize.path.bounds import parameter_bounds, with_parameters
+from gflux.tuning.optimize.path.bounds import is_tuned, parameter_bounds, with_parameters
 
 Indices = NDArray[np.int64]
 
@@ -27,7 +27,7 @@ class Pieces:
 
     A piece is tuned by its *logs*: the logarithms of three factors, on its power, duration and
     sigma. They lie between `low` and `high`, and `as_given` would undo the move into the bounds.
-    All such arrays have shape (piece, 3).
+    All such arrays have shape (piece, 3). A piece whose role is not tuned only heats.
     """
 
     segments: Segments
@@ -37,6 +37,7 @@ class Pieces:
     low: Floats
     high: Floats
     as_given: Floats
+    is_tuned: Flags
 
     def __len__(self) -> int:
         return len(self.track)
@@ -119,6 +120,7 @@ def cut(segments: Segments, goals: Optimize) -> Pieces:
         low=np.maximum.reduceat(np.log(low[lit] / values[lit]), heads),
         high=np.minimum.reduceat(np.log(high[lit] / values[lit]), heads),
         as_given=np.log(given[lit] / values[lit])[heads],
+        is_tuned=is_tuned(short, goals)[lit][heads],
     )
 
 

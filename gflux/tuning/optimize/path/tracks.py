@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gflux.solver.segments import Flags, Floats, Segments
+from gflux.case.settings import Optimize
+from gflux.solver.roles import is_filling
+from gflux.solver.segments import LABELS, Flags, Floats, Segments
 from gflux.solver.tracks import TOUCHING, continues, jump_lengths
+from gflux.tuning.optimize.path.bounds import is_tuned
 from gflux.tuning.optimize.path.pieces import Indices
 
 _CLOSED = 1e-5  # m, between the ends of an outline
 _OTHER_PASS = 1.5  # a spot so many times wider or narrower, such as a preheat's
 _MEANDER = 0.8  # of the length of an unbroken hatch runs along its longest line
+_ALL_ROLES = Optimize()
 
 
 class Jumps(NamedTuple):
@@ -46,9 +50,9 @@ def jumps_in(segments: Segments, speed: float | None, turn: float | None) -> Jum
 class Tracks:
     """Track n is `lit[first[n]:first[n + 1]]`: a spot, or lines with no jump between them.
 
-    Those that `may_move` may change places with others of their `group`. Contours stay, and so
-    does each `pause`: the dark time (s) before the nth track to be scanned that its jump does not
-    explain. So does the dark time after the last, the `final_pause`.
+    Those that `may_move` may change places with others of their `group`. Contours and the roles
+    that are not tuned stay, and so does each `pause`: the dark time (s) before the nth track to be
+    scanned that its jump does not explain. So does the dark time after the last, the `final_pause`.
     """
 
     lit: Segments
@@ -63,14 +67,16 @@ class Tracks:
         return len(self.pause)
 
     @classmethod
-    def of(cls, segments: Segments, jumps: Jumps) -> "Tracks":
+    def of(cls, segments: Segments, jumps: Jumps, goals: Optimize = _ALL_ROLES) -> "Tracks":
         lit = segments.lit()
         lit = lit[np.argsort(lit.start, kind="stable")]
         is_head = (jump_lengths(lit) > TOUCHING) | np.append(True, np.diff(lit.length > 0))
         is_head |= _in_meander(lit, is_head) & ~continues(lit)
         heads = np.flatnonzero(is_head)
-        may_move = ~_is_contour(lit, heads)
+        may_move = ~_is_contour(lit, heads) & np.logical_and.reduceat(is_tuned(lit, goals), heads)
         is_other_pass = np.abs(np.diff(np.log(lit.sigma[heads]))) > math.log(_OTHER_PASS)
+        is_other_pass |= np.diff(lit.labels("part")[heads]) != 0
+        is_other_pass |= np.diff(is_filling(lit.labels("role")[heads]))
         group = np.cumsum(np.append(False, is_other_pass | ~may_move[1:] | ~may_move[:-1]))
         pause = (_dark_times(lit) - jumps.before(lit))[heads].clip(0)
         final_pause = float(segments.end.max() - lit.end[-1])
@@ -104,7 +110,8 @@ def _in_sequence(lit: Segments, dark: Floats) -> Segments:
     duration = np.insert(dark, np.arange(1, len(dark)), lit.duration)
     power = beam.power * (np.arange(len(beam)) % 2)
     laid = Segments.in_sequence(x[:-1], y[:-1], x[1:], y[1:], duration, power, beam.sigma)
-    return replace(laid, depth_sigma=beam.depth_sigma)[laid.end > laid.start]
+    kept = {name: getattr(beam, name) for name in ("depth_sigma", *LABELS)}
+    return replace(laid, **kept)[laid.end > laid.start]
 
 
 def _chords(lit: Segments, heads: Indices) -> Floats:

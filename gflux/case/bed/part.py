@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gflux.case import keys
-from gflux.case.alloys.presets import PRESETS
+from gflux.case.bed.plate import Plate, constant_specific_heat
 from gflux.case.keys import CaseTable, key, quantity, within
 from gflux.case.material import Material
 from gflux.case.settings import Build, Walls
@@ -17,15 +17,6 @@ _POWDER_SHARE = 0.05  # of the solid's conductivity
 _FINEST = 4.0  # beyond so many times the usual resolution, only young heat gains from it
 _RESOLUTION = 1e-4  # m, up to this diffusivity (m²/s):
 _USUAL_DIFFUSIVITY = 9e-6
-
-
-@dataclass(frozen=True)
-class Plate(CaseTable):
-    """Endless sideways, with its underside at the initial temperature. In m."""
-
-    title = "[part] plate"
-
-    thickness: float = key(within("length", 1e-5, 1, " m"), 0.01)
 
 
 @dataclass(frozen=True)
@@ -70,7 +61,7 @@ class Part(CaseTable):
             material.diffusivity,
             _POWDER_SHARE * material.conductivity if powder is None else powder,
             self.powder_fraction,
-            self.plate.thickness,
+            self.plate.model(material),
             self.surface_loss,
             self.resolution or usual,
             _ratios(material, moves_powder=powder is None),
@@ -86,8 +77,5 @@ def _ratios(material: Material, moves_powder: bool) -> PropertyCurves | None:
     if curves.conductivity:
         conductivity = np.array(curves.conductivity) / material.conductivity
     if curves.specific_heat:
-        density = material.density or (material.name and PRESETS[material.name].density)
-        per_volume = material.conductivity / material.diffusivity
-        constant = per_volume / density if density else curves.specific_heat[-1]
-        capacity = np.array(curves.specific_heat) / constant
+        capacity = np.array(curves.specific_heat) / constant_specific_heat(material)
     return PropertyCurves(rises, conductivity, capacity, moves_powder)

@@ -1,6 +1,5 @@
 """What a run with [part] knows of the part before any heat: its settings and its sections."""
 
-import math
 import warnings
 from dataclasses import replace
 from functools import partial, reduce
@@ -9,21 +8,24 @@ from itertools import chain
 import numpy as np
 
 from gflux.case.case import Case
+from gflux.case.job import plate_centre
 from gflux.errors import GfluxWarning, InputError
 from gflux.pipeline.execute.workers import Workers
 from gflux.pipeline.layers.state import PartState, Slab
 from gflux.pipeline.plan.overview import Overview
-from gflux.pipeline.plan.sections import POWDER, Source, Traced
-from gflux.solver.part.build import BuildCells, build_grid
+from gflux.pipeline.plan.part.sections import POWDER, Source
+from gflux.pipeline.plan.part.tracing import Traced, trace
+from gflux.solver.part.build.build import Build
+from gflux.solver.part.build.layout import Layout
 from gflux.solver.part.cells.conduction import SPLIT
-from gflux.solver.part.cells.grid import CellGrid
+from gflux.solver.part.geometry.groups import grouped
 from gflux.solver.part.geometry.sections import Section, pitch_for
 from gflux.solver.part.geometry.shape import Shape, box_around
 from gflux.solver.part.geometry.widths import TrackWidths
 from gflux.solver.part.growing import GrowingPart
 from gflux.solver.part.model import PartModel
 from gflux.solver.part.overhangs import Overhang, overhang_of
-from gflux.solver.segments import Segments
+from gflux.solver.segments import Floats, Segments
 
 _MOST_COLUMNS = 150_000  # of the build's grid: about 1 GB
 _MOST_DOSES = 15_000_000  # in a layer: about 2 GB
@@ -66,13 +68,16 @@ class PartPlan:
         self._case = case
         self._overview = overview
         self.count = count
-        self.model = replace(case.part.setting(case.material), beam=overview.survey.shape)
+        model = case.part.setting(case.material)
+        plate = model.plate._replace(centre=plate_centre(case, overview.scan))
+        self.model = replace(model, beam=overview.survey.shape, plate=plate)
         self.temperature = case.material.initial_temperature
         self._bare = Shape(exact=max(depth, Shape.exact))
         self._source = Source.of(case, overview)
         self._height = sum(t for slabs in self._source.slabs[:count] for _, t in slabs)
         self._pitch = pitch_for(self.model.resolution)
         self._box = overview.box
+        self._groups = overview.groups
         self._sections: dict[int, Traced] = {}
         self._overhangs: list[float] = []
         self._outlines: list[float] = []
@@ -84,16 +89,16 @@ class PartPlan:
         assert self._case.part is not None
         liquidus = self._case.material.liquidus
         width = self._case.part.track_width
-        if liquidus is None and width is None and not self._source.is_mesh:
+        if liquidus is None and width is None and self._source.has_paths:
             raise InputError(
                 f"{self._case.where('[part] track_width')}: is needed, or else [material] "
                 "liquidus, from which the pool's width follows"
             )
         return TrackWidths(self.model, liquidus and liquidus - self.temperature, width)
 
-    def grid(self, model: PartModel | None = None) -> CellGrid:
+    def layout(self, model: PartModel) -> Layout:
         """The build's cells, with the plate alone."""
-        return build_grid(model or self.model, self._box, self._height)
+        return Layout.of(model, self._groups, self._box, self._height, self._overview.end)
 
     def _excess(self, model: PartModel, outline: float) -> float:
         """The memory that a resolution needs, over the most that it may.
@@ -107,7 +112,7 @@ class PartPlan:
         path = overview.lit_length + resolution * np.maximum(overview.lit_count, 1)
         steps_by_powder = steps * np.minimum(_TRACKS_BY_POWDER * outline / path, 1)
         return max(
-            math.prod(self.grid(model).shape[1:]) / _MOST_COLUMNS,
+            self.layout(model).columns / _MOST_COLUMNS,
             doses / _MOST_DOSES,
             outline * (model.fineness / resolution) ** 2 / _MOST_OUTLINE,
             steps_by_powder.max() / _MOST_STEPS_BY_POWDER,
@@ -145,16 +150,18 @@ class PartPlan:
     def trace(self, workers: Workers) -> None:
         """Work out each section, and keep it in a few kB. Warns of solid with nothing below."""
         wanted = 1 + max(n for slabs in self._source.slabs[: self.count] for n, _ in slabs)
-        traced = self._source.trace(wanted, self._tracks, self._pitch, workers)
+        source = self._source
+        traced = trace(source.areas, source.tracks, wanted, self._tracks, self._pitch, workers)
         self._sections = dict(enumerate(traced)) | {POWDER: Traced.of(Section.empty(self._pitch))}
-        boxes = [section.box for section in traced]
+        boxes = np.vstack([section.groups for section in traced])
         self._check_the_beam_meets_it()
-        if not math.isfinite(box_around(boxes)[0]):
+        if not len(boxes):
             raise InputError(
                 f"{self._case.where('[part]')}: nothing in the scan melts, so there is no solid; "
                 "check the power and the absorptivity, or give track_width"
             )
-        self._box = box_around([self._overview.box, *boxes])
+        self._groups = grouped(np.vstack([self._groups, boxes]))
+        self._box = box_around([self._overview.box, *self._groups])
         tops = [slabs[-1][0] for slabs in self._source.slabs[: self.count]]
         self._outlines = [self._sections[number].outline for number in tops]
         if sum(self._outlines) > _LONG_BUILD and self.model.resolution == self._default:
@@ -188,8 +195,10 @@ class PartPlan:
 
     def bare_plate(self) -> PartState:
         coarser = self.model.coarser()
-        part = GrowingPart(self.model, self.temperature, self.grid(), self._bare)
-        return PartState(part, BuildCells(coarser, self.grid(coarser)))
+        build = Build.bare(self.model, self.layout(self.model))
+        part = GrowingPart(build, self.temperature, self._bare)
+        coarse = Build.bare(coarser, self.layout(coarser))
+        return PartState(part, coarse, len(self._overview.scan.part_names))
 
     def most_overhanging(self) -> int:
         """That layer's index."""
@@ -206,10 +215,12 @@ class PartPlan:
                     places.append((index, number))
                     pairs.append((slab, below))
                 below = [slab] if thickness else [*below, slab]
-        groups = [
+        batches = [
             pairs[first : first + _PAIRS_IN_JOB] for first in range(0, len(pairs), _PAIRS_IN_JOB)
         ]
-        found = chain(*workers.map(partial(_overhangs, 2 * self.model.resolution), groups))
+        found = chain(
+            *workers.map(partial(_overhangs, 2 * self.model.resolution, self._groups), batches)
+        )
         self._overhangs = [0.0] * self.count
         islands = []
         for (index, number), overhang in zip(places, found, strict=True):
@@ -226,9 +237,9 @@ class PartPlan:
             )
 
 
-def _overhangs(cell: float, pairs: list[tuple[Slab, list[Slab]]]) -> list[Overhang]:
+def _overhangs(cell: float, groups: Floats, pairs: list[tuple[Slab, list[Slab]]]) -> list[Overhang]:
     """Of each slab over those below it, judged on cells of this width (m)."""
     return [
-        overhang_of(slab.section, reduce(Section.union, (s.section for s in below)), cell)
+        overhang_of(slab.section, reduce(Section.union, (s.section for s in below)), cell, groups)
         for slab, below in pairs
     ]

@@ -1,20 +1,25 @@
-"""The heat of the whole build, on large cells, one layer after another."""
+"""One grid of the build's large cells, as layers are spread on it, heated and left to cool."""
 
 import copy
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gflux.solver.background import interpolated
 from gflux.solver.part.cells.conduction import Schedule, conduct
 from gflux.solver.part.cells.cooling import cooled, longest_step
-from gflux.solver.part.cells.doses import COLUMNS, TIME, doses_of
-from gflux.solver.part.cells.grid import BOTTOM, SOLID, TOP, CellGrid, cover_of
+from gflux.solver.part.cells.doses import COLUMNS, TIME, X, Y, doses_of
+from gflux.solver.part.cells.grid import BOTTOM, TOP, CellGrid, centres, cover_of
 from gflux.solver.part.cells.network import (
     BEAM_WEIGHT,
     CAPACITY,
     POWDER,
+    SINK,
+    TO_X,
+    TO_Y,
     Network,
     capacities,
     heats,
@@ -24,27 +29,27 @@ from gflux.solver.part.cells.network import (
 from gflux.solver.part.geometry.sections import Section
 from gflux.solver.part.geometry.shape import SLACK, Shape
 from gflux.solver.part.model import PartModel
-from gflux.solver.segments import Box, Floats, Segments, Singles
+from gflux.solver.segments import Floats, Segments, Singles
 
-_CELLS_BY_AREA = ((250e-6, 4), (4e-3, 6), (math.inf, 12))  # up to m²: a cell, in resolutions
 _GRADING = 0.45  # of its depth: how thick a cell may be
 _STRETCH = 32  # steps for which the properties are held while the beam is on
 _HELD_SHARE = 0.5  # of the heat's age: for how long the properties are held while it cools
 _COLD = 5e-3  # K
 _QUANTUM = 1 / 32  # K, of a start field
+# Each side's kind of link, where the links between its cells and the next ones are, and its cells.
+_SIDES = (
+    (TO_X, np.s_[:, :, 0], np.s_[:, :, 0]),
+    (TO_X, np.s_[:, :, -2], np.s_[:, :, -1]),
+    (TO_Y, np.s_[:, 0], np.s_[:, 0]),
+    (TO_Y, np.s_[:, -2], np.s_[:, -1]),
+)
 
 
-def build_grid(model: PartModel, box: Box, height: float) -> CellGrid:
-    """The columns for a part in `box` that is `height` m tall, and the cells of the bare plate.
+class Top(NamedTuple):
+    """The solid of a top in some cells: its `area` (m²) in each, and each one's `rise` (K)."""
 
-    Each plane of the plate is 1.5 times as thick as the one above it.
-    """
-    area = (box[1] - box[0]) * (box[3] - box[2])
-    cell = model.resolution * next(count for most, count in _CELLS_BY_AREA if area <= most)
-    count = max(3, math.ceil(math.log(1 + 2 * model.plate / cell, 1.5)))
-    depths = 1.5 ** np.arange(count + 1) - 1
-    grid = CellGrid.around(box, cell, cell / 2, depths * model.plate / depths[-1])
-    return grid.reaching(max(2 * model.plate, height))
+    area: Floats
+    rise: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +68,17 @@ class BuildCells:
 
     The heat, of shape (2, depth, y, x), is held as the rise that it would give at the constant
     capacity: in the cells, and in their powder. Arrays are replaced and never changed, so `copy` is
-    cheap.
+    cheap. Its sides are insulated, unless it has been `set_in` a wider grid.
     """
 
     def __init__(self, model: PartModel, grid: CellGrid, shape: Shape | None = None) -> None:
         self.model = model
         self.grid = grid
-        self._cover = cover_of(shape or Shape(), grid)
+        self._cover = cover_of(shape or Shape(), grid, model.plate)
         self._heat: NDArray = np.zeros((2, *grid.shape), np.float32)
         self._network: Network | None = None
         self._age = 0.0  # since the last heat, or the last cold layer
+        self._outside: list[NDArray] = []  # the potential (K) beyond each of the four sides
 
     @classmethod
     def resumed(cls, model: PartModel, start: StartField, shape: Shape) -> "BuildCells":
@@ -93,7 +99,9 @@ class BuildCells:
     @property
     def network(self) -> Network:
         if self._network is None:
-            self._network = Network.of(self._cover, self.grid, self.model)
+            plate = self.model.plate
+            speed_up = max(plate.conductivity / plate.capacity, 1.0)
+            self._network = Network.of(self._cover, self.grid, self.model, speed_up=speed_up)
         return self._network
 
     @property
@@ -107,20 +115,21 @@ class BuildCells:
         """J, above the initial temperature."""
         return float(heats(self.network.table, self._heat)[1].sum(dtype=float))
 
-    def interlayer(self) -> tuple[float, float]:
-        """The mean and the highest rise (K) over the top's solid; over all the top, if none is."""
-        weights = self._cover[TOP, 0] * (solid_share(self._cover[:, 0]) > 0)
-        if not weights.any():
-            weights = np.ones_like(weights)
+    def top(self) -> Top:
+        """In all its columns, shape (y, x)."""
+        areas = np.outer(np.diff(self.grid.y), np.diff(self.grid.x))
         top = self._heat[0, 0]
         curves = self.model.curves
-        top = top if curves is None else curves.rise_at(top)
-        return float(np.average(top, weights=weights)), float(top[weights > 0].max())
+        return Top(
+            areas * self._cover[TOP, 0] * (solid_share(self._cover[:, 0]) > 0),
+            (top if curves is None else curves.rise_at(top)).astype(float),
+        )
 
     def spread(self, section: Section, thickness: float) -> None:
         """Add a cold layer, in m. One without thickness adds its solid to the top."""
         self._network = None
         self._age = 0.0
+        self._outside = []
         slab = replace(self.grid, depths=np.array([0.0, 1.0]))
         cover = cover_of(Shape((section,), (1.0,)), slab)
         if thickness <= SLACK:
@@ -140,7 +149,7 @@ class BuildCells:
         Planes thicken with depth; less so where the shape changes, and not in the plate.
         """
         top, _, bottom = self.grid.depths[k : k + 3]
-        is_plate = self._cover[SOLID, k + 1, 0, 0]  # nothing else reaches the skirt's corner
+        is_plate = bottom > self.grid.depths[-1] - self.model.plate.thickness + SLACK
         if is_plate or bottom - top > max(self.grid.cell / 5, _GRADING * top):
             return False
         is_thin = bottom - top <= max(self.grid.cell, top / 12)
@@ -166,13 +175,15 @@ class BuildCells:
         """A network's table for some planes, with nothing but its capacities filled in."""
         table = np.empty((BEAM_WEIGHT, *cover.shape[1:]), np.float32)
         grid = replace(self.grid, depths=depths)
-        table[CAPACITY:] = capacities(solid_share(cover), grid, self.model)
+        table[CAPACITY:] = capacities(cover, grid, self.model)
         return table
 
     def scan(self, segments: Segments, seconds: float | None = None) -> None:
         """Heat the top with absorbed segments, and go on to `seconds`, or to the beam's end."""
         step = self.model.step(self.grid.cell)
         doses = doses_of(self.model.blurred(segments), self.grid.cell / 2, step)
+        for column, edges in ((X, self.grid.x), (Y, self.grid.y)) if self._outside else ():
+            doses = doses[(edges[0] < doses[:, column]) & (doses[:, column] < edges[-1])]
         now = 0.0
         end = float(segments.lit().end.max(initial=0))
         span = _STRETCH * step * (10 if self.model.curves is None else 1)
@@ -192,12 +203,50 @@ class BuildCells:
         """Let that much time pass, in stretches that grow with the heat's age."""
         least = 4 * self.model.step(self.grid.cell)
         growth = 2.0 if self.model.curves is None else _HELD_SHARE
-        while seconds > 0 and np.abs(self._heat[0]).max() > _COLD:
+        while seconds > 0 and self.is_warmer_than(_COLD):
             stretch = max(least, growth * self._age)
             stretch = seconds if seconds < 1.3 * stretch else stretch
             self._advance(stretch)
             seconds -= stretch
             self._age += stretch
+
+    def is_warmer_than(self, rise: float) -> bool:
+        """Whether it, or anything that it is held to, is further than `rise` (K) from the start."""
+        fields = (self._heat[0], self.model.plate.underside or 0.0, *self._outside)
+        return any(np.abs(field).max() > rise for field in fields)
+
+    def set_in(self, wider: "BuildCells") -> None:
+        """From now on, its four sides feel the heat that a wider grid has there now."""
+        curves = self.model.curves
+        field = wider._heat[0] if curves is None else curves.held_at(wider._heat[0]).potential
+        grids = (wider.grid, self.grid)
+        for axis, name in ((2, "x"), (1, "y"), (0, "depths")):
+            nodes, points = (centres(getattr(grid, name)) for grid in grids)
+            if axis:  # One more cell, as far out as the last one lies from its neighbour.
+                points = np.pad(points, 1, "reflect", reflect_type="odd")
+            field = interpolated(field[None], axis + 1, nodes, points.clip(*nodes[[0, -1]]))[0]
+        rows = field[:, 1:-1]
+        columns = field[:, :, 1:-1]
+        self._outside = [rows[:, :, 0], rows[:, :, -1], columns[:, 0], columns[:, -1]]
+
+    def _supply(self, table: Singles) -> Singles | None:
+        """What flows in (W; depth, y, x) through the underside and the sides while it is cold.
+
+        That is G θ for each link G (W/K) to a potential θ (K). It adds the sides' G to `table`.
+        """
+        rise = self.model.plate.underside
+        if not (rise or self._outside):
+            return None
+        supply = np.zeros(self.grid.shape, np.float32)
+        if rise:
+            plane, link = self.network.to_underside(self.grid.depths[-1])
+            curves = self.model.curves
+            supply[plane] = link * (rise if curves is None else curves.potential_at(rise))
+        for (link_row, inner, cells), potential in zip(_SIDES, self._outside, strict=False):
+            link = table[link_row][inner]
+            table[SINK][cells] += link
+            supply[cells] += link * potential
+        return supply
 
     def _advance(self, seconds: float, doses: Floats | None = None) -> None:
         """Conduct for `seconds`, with the properties held as they are now.
@@ -212,9 +261,11 @@ class BuildCells:
         before = self._heat if held is None else held.potential
         capacity = np.ones(1, np.float32) if held is None else held.capacity
         table = self.network.with_boundaries(self.grid.depths[-1], held)
+        supply = self._supply(table)
         if doses is None:
-            after = cooled(table, self.grid, before, seconds)
+            after = cooled(table, self.grid, before, seconds, supply)
         else:
             count = max(4, math.ceil(seconds / longest_step(table)))
-            after = conduct(table, self.grid, before, Schedule.even(seconds, count, doses))
+            schedule = Schedule.even(seconds, count, doses)
+            after = conduct(table, self.grid, before, schedule, supply=supply)
         self._heat = (self._heat + capacity * (after - before)).astype(np.float32)

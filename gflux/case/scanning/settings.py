@@ -5,22 +5,28 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from gflux.case import keys
+from gflux.case import files, keys
 from gflux.case.beams.keyhole import Keyhole, flag_or_table
 from gflux.case.beams.shapes import Ellipse, Ring
 from gflux.case.keys import CaseTable, added_key, interval, key, quantity, whole
+from gflux.case.scanning import recipe
+from gflux.case.scanning.parts import PartEntry, parts_from
+from gflux.case.scanning.recipe import (
+    SPOT_SIZES,
+    Contour,
+    Downskin,
+    Hatch,
+    Override,
+    Support,
+    Upskin,
+)
 from gflux.errors import InputError
+from gflux.scan.jobs.parts import entries_of
 from gflux.scan.layers.settings import Settings
 from gflux.scan.scan import ONE_DEPTH, Scan, Unstated, spot_factor_from
-from gflux.units import named_units
 
-SPOT_SIZES = ("sigma", "d4sigma", "fwhm")
 ABSORPTION_KEYS = ("absorptivity", "depth_sigma", "spot_factor", "keyhole", "ellipse", "ring")
 
-# How usual these values are is judged by the scan reader, which sees the file's own too.
-_size = quantity("length", "positive")
-_speed = quantity("speed", "positive")
-_power = quantity("power", "zero or more")
 layer_range = interval(whole(0), single=True)
 
 
@@ -39,6 +45,10 @@ def _source(value: Any, where: str) -> Any:
     return tuple(keys.path(entry, where) for entry in entries)
 
 
+def _parts(value: Any, where: str) -> tuple[PartEntry, ...]:
+    return parts_from(value, where, ScanSettings.keys())
+
+
 def _absorptivity(value: Any, where: str) -> float:
     share: float = quantity("number", "positive")(value, where)
     if share > 1:
@@ -47,72 +57,11 @@ def _absorptivity(value: Any, where: str) -> float:
 
 
 @dataclass(frozen=True)
-class Override(CaseTable):
-    """Values that replace the scan file's own: W, m/s and m."""
-
-    title = "[scan] override"
-
-    power: float | None = key(_power)
-    speed: float | None = key(_speed)
-    sigma: float | None = key(_size)
-    d4sigma: float | None = key(_size)
-    fwhm: float | None = key(_size)
-
-    def _finish(self) -> None:
-        self._at_most_one(*SPOT_SIZES)
-
-
-@dataclass(frozen=True)
-class Contour(Override):
-    """The beam along outlines; what is left out is as in the hatching."""
-
-    title = "[scan] contour"
-
-
-@dataclass(frozen=True)
-class Downskin(Override):
-    """The beam for a mesh's hatching that has powder within `layers` below it."""
-
-    title = "[scan] downskin"
-
-    layers: int | None = key(whole(1))
-
-
-def _contour(value: Any, where: str) -> Contour | None:
-    return (Contour() if value else None) if isinstance(value, bool) else Contour.of(value)
-
-
-def _unit(value: Any, where: str) -> str:
-    return ", ".join(unit.replace(" ", "") for unit in named_units(value, where).values())
-
-
-def _commands(value: Any, where: str) -> tuple[str, ...]:
-    listed = keys.items(value, where, "a command or a list") if keys.is_list(value) else [value]
-    return tuple(keys.word(command, where) for command in listed)
-
-
-@dataclass(frozen=True)
-class Hatch(CaseTable):
-    """How closed outlines are filled: lengths in m, angles in degrees."""
-
-    title = "[scan] hatch"
-
-    spacing: float = key(quantity("length", "positive", (0, 0.05)))
-    angle: float | None = key(quantity("angle"))
-    rotation: float | None = key(quantity("angle"))
-    stripe: float | None = key(quantity("length", "positive", (0, 1)))
-    inset: float | None = added_key(quantity("length", "zero or more", (0, 0.005)))
-
-    def _finish(self) -> None:
-        if self.spacing is None:
-            raise InputError('[scan] hatch: give spacing, as in hatch = { spacing = "0.1 mm" }')
-
-
-@dataclass(frozen=True)
 class ScanSettings(CaseTable):
     """The arguments of `read_scan`, in SI units; None where the case gives none.
 
-    `file` is a path, a tuple of paths (one per beam), PySLM layers or a ready `Scan`.
+    `file` is a path, a tuple of paths (one per beam), PySLM layers or a ready `Scan`. `parts` take
+    its place in a job.
     """
 
     title = "[scan]"
@@ -120,29 +69,32 @@ class ScanSettings(CaseTable):
     file: Path | tuple[Any, ...] | Scan | None = key(_source)
     format: str | None = key(keys.lower_word)
     layers: tuple[int, int] | None = key(layer_range)
-    power: float | None = key(_power)
-    speed: float | None = key(_speed)
-    sigma: float | None = key(_size)
-    d4sigma: float | None = key(_size)
-    fwhm: float | None = key(_size)
+    power: float | None = key(recipe.beam_power)
+    speed: float | None = key(recipe.beam_speed)
+    sigma: float | None = key(recipe.spot_size)
+    d4sigma: float | None = key(recipe.spot_size)
+    fwhm: float | None = key(recipe.spot_size)
     absorptivity: float | None = key(_absorptivity)
     depth_sigma: float | None = key(quantity("length", "zero or more", (0, 0.01)))
-    jump_speed: float | None = key(_speed)
+    jump_speed: float | None = key(recipe.beam_speed)
     recoat_time: float | None = key(quantity("time", "zero or more"))
     override: Override | None = key(Override.of)
     hatch: Hatch | None = key(Hatch.of)
     keyhole: bool | Keyhole | None = added_key(flag_or_table)
     spot_factor: float | None = added_key(spot_factor_from)
-    unit: str | None = added_key(_unit)
-    layer_thickness: float | None = added_key(quantity("length", "positive", (0, 0.01)))
-    contour: Contour | None = added_key(_contour)
+    unit: str | None = added_key(recipe.unit_from)
+    layer_thickness: float | None = added_key(recipe.thickness)
+    contour: Contour | None = added_key(recipe.contour_from)
     downskin: Downskin | None = added_key(Downskin.of)
     turn_time: float | None = added_key(quantity("time", "zero or more", (0, 0.1)))
     layer_time: float | None = added_key(quantity("time", "positive"))
-    beam_on: tuple[str, ...] | None = added_key(_commands)
-    beam_off: tuple[str, ...] | None = added_key(_commands)
+    beam_on: tuple[str, ...] | None = added_key(recipe.commands_from)
+    beam_off: tuple[str, ...] | None = added_key(recipe.commands_from)
     ellipse: Ellipse | None = added_key(Ellipse.of)
     ring: Ring | None = added_key(Ring.of)
+    upskin: Upskin | None = added_key(Upskin.of)
+    support: Support | None = added_key(Support.of)
+    parts: tuple[PartEntry, ...] | None = added_key(_parts)
 
     @classmethod
     def of(cls, value: Any, where: str = "") -> Self:
@@ -154,6 +106,7 @@ class ScanSettings(CaseTable):
     def _finish(self) -> None:
         self._at_most_one(*SPOT_SIZES)
         self._at_most_one("recoat_time", "layer_time")
+        self._at_most_one("file", "parts")
         has_depth = isinstance(self.file, Scan) and self.file.depth_sigma > 0
         if self.keyhole_table() and (has_depth or self.depth_sigma is not None):
             raise InputError(f"[scan] {ONE_DEPTH}")
@@ -164,24 +117,38 @@ class ScanSettings(CaseTable):
                     f"[scan] {min(unused)}: has no effect on a Scan that is already read; "
                     "pass it to read_scan"
                 )
-        elif self.file is not None:
+        elif self.file is not None or self.parts:
             try:  # Now, so that the message names the case file.
                 Settings.parse(self.keywords())
             except InputError as error:
                 raise InputError(f"[scan] {error}") from None
+        if self.parts:
+            shared = self.keywords()
+            entries_of(shared.pop("parts"), shared)
 
     def keywords(self) -> dict[str, Any]:
         """The keys that are given, other than `file`, as `read_scan` takes them."""
-        return {
-            name: keys.given_values(value) if isinstance(value, CaseTable) else value
-            for name, value in keys.given_values(self).items()
-            if name != "file"
-        }
+        given = recipe.as_keywords(self)
+        given.pop("file", None)
+        return given | ({"parts": [*map(recipe.as_keywords, self.parts)]} if self.parts else {})
 
     def paths(self) -> list[Path]:
         """The scan files that are named."""
+        if self.parts:
+            return [path for part in self.parts for path in part.paths()]
         sources = self.file if isinstance(self.file, tuple) else [self.file]
         return [source for source in sources if isinstance(source, Path)]
+
+    @property
+    def files_key(self) -> str:
+        """Where the case names them, for a message."""
+        return "[[scan.parts]]" if self.parts else "[scan] file"
+
+    def require_files(self, where: str) -> None:
+        if self.file is None and not self.parts:
+            raise InputError(f"{where}: is missing; name the scan file")
+        for path in self.paths():
+            files.require(path, where)
 
     def beam_files(self) -> dict[Path, dict[str, float]]:
         """The files beside the scan files that state settings, and those settings."""

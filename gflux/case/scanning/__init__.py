@@ -1,0 +1,1 @@
+"""The table [scan], the tables of its recipe, and those of its parts."""

@@ -1,0 +1,1 @@
+"""The heat of the whole build, on large cells, one layer after another."""
