@@ -124,21 +124,20 @@ def test_a_bad_plate_is_refused_before_anything_is_written(tmp_path, plate, word
 def test_funnels_far_apart_are_each_as_warm_as_one_alone(tmp_path, count):
     layers = [snake(box, n % 2 == 0) for n, box in enumerate(FUNNEL[:count])]
     path = write_layers(tmp_path / "funnel.csv", layers)
-    places = [(0, 0), (0.15, 0), (0, 0.15013), (0.15007, 0.15)]
+    places = [(0, 0), (0.15, 0), (0, 0.15), (0.15007, 0.15013)]  # The last cuts its cells.
     parts = [{"file": path, "position": place, "beam": n} for n, place in enumerate(places)]
-    alone, spread = (
+    spread, first, last = (
         gflux.simulate(
             gflux.Case(METAL, {"parts": own, "layer_time": 1.2}, part=POWDER, probes=ONE_MOMENT)
         )
-        for own in (parts[:1], parts)
+        for own in (parts, parts[:1], parts[-1:])
     )
-    assert spread.part_resolution == alone.part_resolution
+    assert spread.part_resolution == first.part_resolution
     for name in ("interlayer_mean", "interlayer_max"):
-        rise = alone[name].values[10:, None] - 300
-        assert spread[f"part_{name}"].values[10:] - 300 == pytest.approx(
-            rise.repeat(4, 1), rel=0.05
-        )
-        assert alone[f"part_{name}"].values[1:, 0] == pytest.approx(alone[name].values[1:])
+        rises = spread[f"part_{name}"].values[10:] - 300
+        for number, alone in enumerate([first, first, first, last]):
+            assert rises[:, number] == pytest.approx(alone[name].values[10:] - 300, rel=0.05)
+        assert first[f"part_{name}"].values[1:, 0] == pytest.approx(first[name].values[1:])
 
 
 def test_neighbours_in_one_grid_have_figures_of_their_own(tmp_path):

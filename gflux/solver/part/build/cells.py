@@ -216,15 +216,21 @@ class BuildCells:
         return any(np.abs(field).max() > rise for field in fields)
 
     def set_in(self, wider: "BuildCells") -> None:
-        """From now on, its four sides feel the heat that a wider grid has there now."""
+        """From now on, its four sides feel the heat that a wider grid has there now.
+
+        The plate feels the plate's, and nothing of the powder that lies against it.
+        """
         curves = self.model.curves
-        field = wider._heat[0] if curves is None else curves.held_at(wider._heat[0]).potential
-        grids = (wider.grid, self.grid)
-        for axis, name in ((2, "x"), (1, "y"), (0, "depths")):
-            nodes, points = (centres(getattr(grid, name)) for grid in grids)
-            if axis:  # One more cell, as far out as the last one lies from its neighbour.
+        potential = wider._heat[0] if curves is None else curves.held_at(wider._heat[0]).potential
+        weight = (wider.network.solid > 0) + 1e-6
+        fields = np.array([potential, potential * weight, weight])
+        for axis, name in ((3, "x"), (2, "y"), (1, "depths")):
+            nodes, points = (centres(getattr(grid, name)) for grid in (wider.grid, self.grid))
+            if name != "depths":  # One more cell, as far out as the last lies from its neighbour.
                 points = np.pad(points, 1, "reflect", reflect_type="odd")
-            field = interpolated(field[None], axis + 1, nodes, points.clip(*nodes[[0, -1]]))[0]
+            fields = interpolated(fields, axis, nodes, points.clip(*nodes[[0, -1]]))
+        is_solid = np.pad(self.network.solid > 0, [(0, 0), (1, 1), (1, 1)], "edge")
+        field = np.where(is_solid, fields[1] / fields[2], fields[0])
         rows = field[:, 1:-1]
         columns = field[:, :, 1:-1]
         self._outside = [rows[:, :, 0], rows[:, :, -1], columns[:, 0], columns[:, -1]]

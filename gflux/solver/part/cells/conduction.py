@@ -20,6 +20,8 @@ from gflux.solver.part.cells.network import (
     DOWN,
     NEIGHBOURS,
     POWDER,
+    REST_X,
+    REST_Y,
     SINK,
     TO_POWDER,
     TO_X,
@@ -30,6 +32,7 @@ from gflux.solver.segments import Flags, Floats, Indices, Singles
 SPLIT = 2  # short steps in a whole one
 
 _BLURRED = 1.0  # steps' worth of spreading that doses, cells and interpolation add together
+_SHARPEST = 0.5  # of a rise: the most that sharpening changes
 _FLOOR = 1e-12  # K in each step; keeps numbers from becoming denormal, which is slow
 _NO_DOSES = np.empty((0, COLUMNS))
 _NO_CELLS = np.empty(0, np.int64)
@@ -140,7 +143,7 @@ def conduct(
 ) -> Singles:
     """The state (K; 2, depth, y, x) that the state `start` has become after the schedule.
 
-    `table` is a network's, of shape (9, depth, y, x). The injections are in order of their steps.
+    `table` (ROWS, depth, y, x) is a network's. The injections are in order of their steps.
     `supply` (W; depth, y, x) flows in all the time, as from a sink that is not cold.
     """
     layout = CellLayout(grid)
@@ -148,12 +151,13 @@ def conduct(
     flat[CAPACITY] = 1  # in the padding, which is divided by it
     cells = layout.cells(flat)
     cells[...] = table
-    cells[TO_X, :, :, -1] = 0  # a window that is cut from a larger table has insulated sides
-    cells[TO_Y, :, -1] = 0
+    # A window that is cut from a larger table has insulated sides.
+    cells[[TO_X, REST_X], :, :, -1] = 0
+    cells[[TO_Y, REST_Y], :, -1] = 0
     cells[DOWN, -1] = 0
     layout.cells(state)[...] = start
     edges = grid.depths, grid.y, grid.x
-    exchange = _exchange_shares(flat, schedule.step)
+    exchange = _Exchange.of(flat, layout.columns, schedule.step)
     injected = layout.flat_injections(injections)
     weights = np.empty((3, max(grid.shape)))
     supplied = _NO_CELLS, np.empty(0, np.float32)
@@ -164,17 +168,32 @@ def conduct(
     return layout.cells(state)
 
 
-def _exchange_shares(table: Singles, step: float) -> tuple[Indices, Singles]:
-    """The flat cells with both solid and powder, and how much of the difference each gives up.
+class _Exchange(NamedTuple):
+    """`pairs` (2, n) of places in the flat state, whose links are too strong for explicit steps.
 
-    In an implicit step Δt (s) through the link G (W/K), between the capacities C₀ and C₁ (J/K):
-
-        shareᵢ = (1 / Cᵢ) / (1 / (G Δt) + 1 / C₀ + 1 / C₁),  of shape (2, those cells)
+    First come cells with their own powder, then slivers with their neighbours. In a step, each of
+    a pair gives up a share of their difference: `shares` (2, 2, n), for whole and for short steps.
+    `rates` (1/s; 2, n) are G / C.
     """
-    mixed = np.flatnonzero(table[TO_POWDER] > 0)
-    shares = 1 / table[[[CAPACITY], [POWDER]], mixed]
-    shares /= 1 / (table[TO_POWDER, mixed] * np.float32(step)) + shares[0] + shares[1]
-    return mixed, shares.astype(np.float32, order="C")
+
+    pairs: Indices
+    shares: Singles
+    rates: Singles
+
+    @classmethod
+    def of(cls, table: Singles, width: int, step: float) -> "_Exchange":
+        """For implicit steps Δt (s) through the links G (W/K), between the capacities C (J/K).
+
+        shareᵢ = (1 / Cᵢ) / (1 / (G Δt) + 1 / C₀ + 1 / C₁)
+        """
+        strides = {TO_POWDER: table.shape[1], REST_X: 1, REST_Y: width}
+        found = {row: np.flatnonzero(table[row] > 0) for row in strides}
+        pairs = np.hstack([[cells, cells + strides[row]] for row, cells in found.items()])
+        links = np.concatenate([table[row, cells] for row, cells in found.items()])
+        inverse = 1 / table[CAPACITY : POWDER + 1].ravel()[pairs]
+        steps = np.array([step, step / SPLIT], np.float32)[:, None, None]
+        shares = inverse / (1 / (links * steps) + inverse[0] + inverse[1])
+        return cls(pairs, shares, links * inverse)
 
 
 @kernel
@@ -185,15 +204,15 @@ def _conduct(
     schedule: Schedule,
     injected: tuple[Indices, Indices, Singles],
     supplied: tuple[Indices, Singles],
-    exchange: tuple[Indices, Singles],
+    exchange: _Exchange,
     recording: Recording,
     work: Singles,
     weights: Floats,
 ) -> None:
-    """Take the flat `state` (K; 2, cell) through the schedule, with `table` (9, cell).
+    """Take the flat `state` (K; 2, cell) through the schedule, with `table` (ROWS, cell).
 
     Each step deposits the doses that are due, adds the `supplied` rises (K in a whole step) to
-    their cells, conducts, lets cells exchange heat with their powder, injects and records.
+    their cells, conducts, lets pairs of cells `exchange` heat, injects and records.
     `work` (3, cell) and `weights` are room to work in.
     """
     width = len(edges[2]) - 1
@@ -212,14 +231,22 @@ def _conduct(
         for cell in range(len(supplied[0])):
             state[0, supplied[0][cell]] += supplied[1][cell] / split
         _step(table, width, plane, split / schedule.step, state[0], work[is_short], work[2])
-        _exchange(exchange[0], exchange[1], 1 / split, state)
+        _exchange(exchange.pairs, exchange.shares[is_short], state.reshape(-1))
         while entry < len(steps) and steps[entry] <= n:
             is_powder = int(places[entry] >= size)
             state[is_powder, places[entry] - is_powder * size] += rises[entry]
             entry += 1
         if schedule.is_recorded[n]:
             field = recording.fields[recorded]
-            _record(table, width, _BLURRED * schedule.step, state[0], recording, field)
+            _record(
+                table,
+                width,
+                _BLURRED * schedule.step,
+                state.reshape(-1),
+                exchange,
+                recording,
+                field,
+            )
             recorded += 1
 
 
@@ -281,25 +308,34 @@ def _step(
 
 
 @subkernel
-def _exchange(cells: Indices, shares: Singles, fraction: float, state: Singles) -> None:
-    """Move `cells` and their powder toward each other by `_exchange_shares`, times `fraction`."""
-    for n in range(len(cells)):
-        i = np.uint64(cells[n])
-        difference = (state[0, i] - state[1, i]) * np.float32(fraction)
-        state[0, i] -= shares[0, n] * difference
-        state[1, i] += shares[1, n] * difference
+def _exchange(pairs: Indices, shares: Singles, state: Singles) -> None:
+    """Move the `pairs` of an `_Exchange` toward each other by their `shares` (2, n)."""
+    for n in range(pairs.shape[1]):
+        one = np.uint64(pairs[0, n])
+        other = np.uint64(pairs[1, n])
+        difference = state[one] - state[other]
+        state[one] -= shares[0, n] * difference
+        state[other] += shares[1, n] * difference
 
 
 @subkernel
 def _record(
-    table: Singles, width: int, undone: float, rise: Singles, recording: Recording, field: Singles
+    table: Singles,
+    width: int,
+    undone: float,
+    state: Singles,
+    exchange: _Exchange,
+    recording: Recording,
+    field: Singles,
 ) -> None:
-    """Add `rise` (K) to `field`, which has no empty planes, and sharpen it on the way.
+    """Add the cells' rise T (K) to `field`, which has no empty planes, and sharpen it on the way.
 
         max(T − undone · sideways(T) / C, T / 2)
 
-    This takes back the `undone` s of sideways flow by which cells blur heat.
+    This takes back the `undone` s of sideways flow by which cells blur heat, and of the flow
+    within the `exchange`.
     """
+    rise = state[: table.shape[1]]
     to_x = table[TO_X]
     to_y = table[TO_Y]
     capacity = table[CAPACITY]
@@ -307,8 +343,16 @@ def _record(
     for i in range(plane, plane + len(field), WIDTH):
         here = load(rise, i)
         warming = _sideways(to_x, to_y, rise, i, width) / load(capacity, i)
-        sharp = max(here - warming * undone, here * 0.5)
+        sharp = max(here - warming * undone, here * _SHARPEST)
         store(field, i - plane, load(field, i - plane) + sharp * recording.sign)
+    for n in range(exchange.pairs.shape[1]):
+        for side in range(2):
+            own = exchange.pairs[side, n]
+            other = exchange.pairs[1 - side, n]
+            if own < len(rise):
+                lost = exchange.rates[side, n] * undone * (state[own] - state[other])
+                most = _SHARPEST * state[own]
+                field[own - plane] += min(max(lost, -most), most) * recording.sign
     for n in range(len(recording.ghosts)):
         ghost = recording.ghosts[n]
         field[ghost] += recording.share * (field[recording.sources[n]] - field[ghost])

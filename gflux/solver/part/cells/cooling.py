@@ -11,6 +11,7 @@ from gflux.solver.part.cells.network import (
     CAPACITY,
     DOWN,
     POWDER,
+    REST_X,
     SINK,
     TO_POWDER,
     TO_X,
@@ -59,6 +60,7 @@ def _implicit_step(table: Floats, state: Floats, seconds: float, supply: Singles
     # With depth last, each column is one tridiagonal block, which preconditions the rest.
     depth, rows, columns = state.shape[1:]
     flat = np.moveaxis(table, 1, -1).reshape(len(table), -1)
+    flat[:DOWN] += flat[REST_X:]
     before = np.moveaxis(state, 1, -1).reshape(len(state), -1)
     own, powder = flat[CAPACITY : POWDER + 1] / (_GAMMA * seconds)
     powder_share = flat[TO_POWDER] / np.maximum(flat[TO_POWDER] + powder, 1e-300)

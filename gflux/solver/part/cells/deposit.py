@@ -16,7 +16,7 @@ Edges = tuple[Floats, Floats, Floats]  # of the cells in depth, y and x; m
 
 @subkernel
 def deposit(table: Singles, edges: Edges, dose: Floats, state: Singles, weights: Floats) -> None:
-    """Warm `state` (K; 2, cell) by one dose. `table` has shape (9, cell).
+    """Warm `state` (K; 2, cell) by one dose. `table` has shape (ROWS, cell).
 
         ΔT = E · w / (C · Σ w)
 

@@ -25,10 +25,12 @@ from gflux.solver.part.cells.grid import (
 from gflux.solver.part.model import HeldProperties, PartModel
 from gflux.solver.segments import Singles
 
-# A table has shape (9, depth, y, x). In W/K: the links toward +x, +y and down, to the cell's own
+# A table has shape (ROWS, depth, y, x). In W/K: the links toward +x, +y and down, to the cell's own
 # powder, and to the surroundings. In J/K: the capacities of the cell, of its powder and of its
-# solid alone. BEAM_WEIGHT weighs where a narrow beam's heat goes.
+# solid alone. BEAM_WEIGHT weighs where a narrow beam's heat goes. REST_X and REST_Y are what a
+# sliver's links have beyond TO_X and TO_Y, which are kept small enough for explicit steps.
 TO_X, TO_Y, DOWN, TO_POWDER, SINK, CAPACITY, POWDER, METAL, BEAM_WEIGHT = range(9)
+REST_X, REST_Y, ROWS = range(9, 12)
 
 # Steps in depth, y and x to a cell itself and to its 26 neighbours, nearest first.
 NEIGHBOURS = np.array(sorted(product((0, -1, 1), repeat=3), key=np.count_nonzero))
@@ -69,24 +71,25 @@ class Network:
         It is stable for the model's steps, or in the plate for steps `speed_up` times as short.
         """
         solid = solid_share(cover)
-        table = np.zeros((9, *solid.shape), np.float32)
+        table = np.zeros((ROWS, *solid.shape), np.float32)
         conducts = _of_metal(cover, model.plate.conductivity)
         network = cls(grid, model, solid, conducts, table, np.zeros((4, *solid.shape), np.float32))
         table[CAPACITY:BEAM_WEIGHT] = capacities(cover, grid, model)
         table[BEAM_WEIGHT] = solid + (1 - solid) * max(model.conductivity_ratio**2, 1e-6)
         for link in (TO_X, TO_Y, DOWN):
             network._link(link, cover, penetration)
-        network._link_powder(cover)
+        network._link_powder(cover, penetration)
         network._stabilise_slivers(_of_metal(cover, speed_up))
         return network
 
     def _link(self, link: int, cover: Singles, penetration: float) -> None:
         """Fill in the conductance (W/K) between neighbours along one axis.
 
-            G = λ A (f / d + (1 − f) r / (p + r (d − p)))
+            G = λ A (f / s + (1 − f) r / (p + r (d − p)))
 
-        The solid's share f of the face A (m²) conducts over the distance d (m) between the cells'
-        centres. The rest conducts through p m of powder, whose conductivity is r λ, and then solid.
+        The solid's share f of the face A (m²) conducts over the distance s (m) between the middles
+        of the two cells' solid: less than that between their centres, d, where it ends in one of
+        them. The rest conducts through p m of powder, whose conductivity is r λ, and then solid.
         """
         sizes = _sizes(self.grid)
         halves = _sides(sizes.pop(2 - link) / 2, link)
@@ -109,31 +112,39 @@ class Network:
         per_length = self.model.conductivity * sizes[0] * sizes[1]
         powder = per_length * rest * ratio / (in_powder + ratio * (distance - in_powder))
         _sides(self.through_powder[link], link)[0][...] = powder
-        if self.model.plate.is_other_metal:
-            before, after = _sides(self.conducts, link)
-            distance = halves[0] / before + halves[1] / after
-        _sides(self.table[link], link)[0][...] = per_length / distance * face + powder
+        resistance = np.zeros_like(face)
+        for half, solid, conducts in zip(halves, solids, _sides(self.conducts, link), strict=True):
+            filled = 1 if link == DOWN else (solid / np.maximum(face, 1e-6)).clip(_LEAST_SOLID, 1)
+            resistance += half * (1 - (1 - filled) * self.model.ghost_share) / conducts
+        _sides(self.table[link], link)[0][...] = per_length / resistance * face + powder
 
-    def _link_powder(self, cover: Singles) -> None:
+    def _link_powder(self, cover: Singles, penetration: float) -> None:
         """Fill in the conductance (W/K) between each cell's solid and its own powder.
 
             G = (π² / 4) κ C / L²
 
         That is the slowest mode of a slab with the powder's diffusivity κ (m²/s) and capacity C
         (J/K). Its thickness L (m) is the powder's volume over the interface, and at most a cell.
+        Where heat gets only p m into powder, G is at most κ C / (p (L + p)). With the link to the
+        next cell, the solid then loses as much as it would if it ended at a face.
         """
         height = _sizes(self.grid)[0]
         per_volume = (cover[RIM] / self.grid.cell) ** 2
         per_volume += ((cover[TOP] - cover[BOTTOM]) / height) ** 2
         inverse_square = per_volume / np.maximum(1 - self.solid, 1e-3) ** 2
         inverse_square = np.maximum(inverse_square, np.maximum(height, self.grid.cell) ** -2.0)
-        link = _SLOWEST_MODE * self.model.powder_diffusivity * inverse_square * self.table[POWDER]
+        rate = _SLOWEST_MODE * inverse_square
+        if math.isfinite(penetration):
+            skin = min(penetration, self.grid.cell / 2)
+            rate = np.minimum(rate, 1 / (skin * (inverse_square**-0.5 + skin)))
+        link = rate * self.model.powder_diffusivity * self.table[POWDER]
         self.table[TO_POWDER] = link
         self.through_powder[TO_POWDER] = link
 
     def _stabilise_slivers(self, speed_up: Singles) -> None:
-        """Slow the sideways links of cells with so little in them that steps would overshoot."""
+        """Where a cell holds so little that steps would overshoot, set part of its links aside."""
         table = self.table
+        table[REST_X:] = table[:DOWN]
         most = speed_up * table[CAPACITY] / np.float32(self.model.step(self.grid.cell))
         for link in (TO_X, TO_Y):
             links = _sides(table[link], link)[0]
@@ -142,6 +153,10 @@ class Network:
         for link in (TO_X, TO_Y):
             _sides(table[link], link)[0][...] *= np.minimum(*_sides(share, link))
         np.minimum(self.through_powder[:DOWN], table[:DOWN], out=self.through_powder[:DOWN])
+        table[REST_X:] -= table[:DOWN]
+        for link in (TO_X, TO_Y):
+            is_whole = np.minimum(*_sides(self.solid, link)) == 1
+            _sides(table[REST_X + link], link)[0][is_whole] = 0
 
     def with_boundaries(self, underside: float, held: HeldProperties | None = None) -> Singles:
         """The table with the gas above it, and the plate's underside (depth in m) below.
@@ -216,7 +231,7 @@ def with_ghosts(rises: NDArray, directions: NDArray[np.int8], share: float) -> S
 
 def half_space_table(grid: CellGrid, model: PartModel) -> Singles:
     """The table of the same cells, all solid: C = ρc V in J/K, and G = λ A / d in W/K."""
-    table = np.zeros((9, *grid.shape), np.float32)
+    table = np.zeros((ROWS, *grid.shape), np.float32)
     sizes = _sizes(grid)
     volume = sizes[0] * sizes[1] * sizes[2]
     table[CAPACITY] = table[METAL] = model.capacity * volume

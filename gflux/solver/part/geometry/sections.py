@@ -26,8 +26,8 @@ Keys = NDArray[np.int64]
 
 
 def pitch_for(resolution: float) -> float:
-    """The lines' spacing (m): a whole number of them fit a cell."""
-    return resolution / max(4, math.ceil(resolution / _PITCH - 1e-6))
+    """The lines' spacing (m): a whole number of them fit half a cell."""
+    return resolution / 2 / max(2, math.ceil(resolution / 2 / _PITCH - 1e-6))
 
 
 @dataclass(frozen=True, eq=False)

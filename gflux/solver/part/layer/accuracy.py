@@ -68,5 +68,5 @@ def _compared_with(bed: PowderBed) -> tuple[PartModel, float]:
     step_over_delay = model.step(model.resolution) / _DELAYS.min()
     if step_over_delay < 1.2:
         return model.coarser(), SHARE_OF_DIFFERENCE
-    lines = max(1, round(model.resolution / math.sqrt(3 * step_over_delay) / pitch))
+    lines = 2 * max(1, round(model.resolution / math.sqrt(3 * step_over_delay) / pitch / 2))
     return replace(model, resolution=lines * pitch), _SHARE_BESIDE_FINER

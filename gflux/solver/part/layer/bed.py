@@ -27,7 +27,7 @@ from gflux.solver.part.cells.network import with_ghosts
 from gflux.solver.part.geometry.groups import APART, distances, grouped, nearest, room_of, widened
 from gflux.solver.part.geometry.shape import SLACK, Shape, box_around
 from gflux.solver.part.layer.bricks import AGEING, COLD, fading_bricks
-from gflux.solver.part.layer.cascade import Cascade
+from gflux.solver.part.layer.cascade import EDGE, Cascade
 from gflux.solver.part.layer.inherited import UNTIL_FROZEN, bricks_by_curves, cooling_bricks
 from gflux.solver.part.layer.windows import STRIDE, CellWindow, Handover
 from gflux.solver.part.model import PartModel
@@ -127,7 +127,7 @@ class PowderBed:
             if len(self.groups) > 1:  # Its levels need not look at the runs of all parts.
                 margin = (self.model.margin + 2) * coarsest.grid.cell
                 bed = replace(self, shape=self.shape.within(widened(np.array(box_of(own)), margin)))
-            cascade = Cascade([bed._level(own, number) for number in range(count)], own)
+            cascade = Cascade(bed._level, count, own)
             handovers += cascade.handovers(np.arange(len(own)), count - 1)
             far_from_powder.append(own[cascade.first_level == count])
             bricks += cascade.bricks
@@ -177,9 +177,12 @@ class PowderBed:
     def _level(self, doses: Floats, number: int) -> CellWindow:
         """The cells around the doses that are 2 ** `number` times as wide as the finest."""
         cell = self.model.resolution * 2**number
-        depths = self._depths(number, self.model.margin * cell + _deepest_dose(doses))
-        grid = CellGrid.around(box_of(doses), cell, self.model.margin * cell, depths)
-        return CellWindow.of(self.shape, grid, self.model)
+        model = self.model
+        if number == EDGE:
+            model = replace(model, fineness=min(model.fineness, 1))
+        depths = self._depths(number, model.margin * cell + _deepest_dose(doses))
+        grid = CellGrid.around(box_of(doses), cell, model.margin * cell, depths)
+        return CellWindow.of(self.shape, grid, model)
 
     def _coarsest(self, doses: Floats, until: float) -> tuple[int, CellWindow]:
         """The first level that can hold all heat until `until` s in one window, and its number."""

@@ -18,7 +18,7 @@ from gflux.solver.part.cells.conduction import (
     Schedule,
     conduct,
 )
-from gflux.solver.part.cells.doses import TIME, X, Y, box_of
+from gflux.solver.part.cells.doses import DEPTH, SIGMA, TIME, X, Y, box_of
 from gflux.solver.part.cells.grid import PLATE, CellGrid, cover_of
 from gflux.solver.part.cells.network import (
     CAPACITY,
@@ -33,7 +33,10 @@ from gflux.solver.segments import Flags, Floats, Indices, Singles
 
 STRIDE = 4  # steps between the fields that a brick keeps
 FADE = 8  # steps in which cells twice as wide take over; two of their own
-_PENETRATION_STEPS = (14, 36)  # steps for which powder has taken in heat: fresh heat, and older
+# Steps for which powder has taken in heat: on the edge's cells, on the finest, and on wider ones.
+_PENETRATION_STEPS = (8, 14, 36)
+_POOL_LIFE = 5e-4  # s for which a place is molten, roughly
+_ON_EDGE = np.hypot(*np.ogrid[-2:3, -2:3]) < 2.5  # the cells around a dose that must be solid
 
 
 class Handover(NamedTuple):
@@ -74,18 +77,9 @@ class CellWindow:
 
     @classmethod
     def of(cls, shape: Shape, grid: CellGrid, model: PartModel) -> "CellWindow":
-        """A level of the shape's cells.
-
-        Heat gets only √(κ t) into powder while it stays on a level, which may be less than a cell.
-        """
-        penetration = math.inf
-        if not grid.skirt and 0 < model.conductivity_ratio < 1:
-            seconds = model.step(grid.cell) * _PENETRATION_STEPS[grid.cell > model.resolution]
-            penetration = math.sqrt(model.powder_diffusivity * seconds) / (
-                1 - model.conductivity_ratio
-            )
+        """A level of the shape's cells."""
         cover = cover_of(shape, grid, model.plate)
-        network = Network.of(cover, grid, model, penetration)
+        network = Network.of(cover, grid, model, _penetration(grid, model))
         table = network.with_boundaries(shape.depths[-1] + model.plate.thickness)
         powder = (network.solid < 1) | ((cover[PLATE] > 0) & model.plate.is_other_metal)
         clearance = np.where(powder.any(axis=0), grid.depths[powder.argmax(axis=0)], np.inf)
@@ -100,9 +94,21 @@ class CellWindow:
         """Whether each dose has powder within so many cells, sideways or below."""
         from scipy.ndimage import maximum_filter
 
-        grid = self.grid
-        is_near = maximum_filter(self.clearance < cells * grid.cell, 2 * int(cells) + 1)
-        return is_near[grid.y.searchsorted(doses[:, Y]) - 1, grid.x.searchsorted(doses[:, X]) - 1]
+        is_near = maximum_filter(self.clearance < cells * self.grid.cell, 2 * int(cells) + 1)
+        return self._under(doses, is_near)
+
+    def is_on_edge(self, doses: Floats) -> Flags:
+        """Whether each dose is narrower than a cell, and falls on the top beside its powder."""
+        from scipy.ndimage import binary_dilation
+
+        is_beside = self._under(doses, binary_dilation(self.clearance == 0, _ON_EDGE))
+        return is_beside & (doses[:, DEPTH] == 0) & (doses[:, SIGMA] < self.grid.cell)
+
+    def _under(self, doses: Floats, flags: Flags) -> Flags:
+        """Of `flags` (y, x), the one under each dose."""
+        rows = self.grid.y.searchsorted(doses[:, Y]) - 1
+        columns = self.grid.x.searchsorted(doses[:, X]) - 1
+        return flags[rows, columns]
 
     def around(self, doses: Floats) -> "CellWindow":
         """The part of this level that the doses' heat reaches before it is handed over."""
@@ -190,3 +196,18 @@ class CellWindow:
         heat = np.concatenate([heats(self.table, run.part), in_half_space])
         heat = heat[:, :, ::2] + heat[:, :, 1::2]
         return Handover(run.times[-1], self.grid, heat[..., ::2] + heat[..., 1::2])
+
+
+def _penetration(grid: CellGrid, model: PartModel) -> float:
+    """How far (m) heat gets into powder while it stays on these cells: √(κ t), or without limit.
+
+    If the edge's cells follow a pool step by step, the time is at most that pool's life.
+    """
+    if grid.skirt or not 0 < model.conductivity_ratio < 1:
+        return math.inf
+    step = model.step(grid.cell)
+    kind = int(np.sign(grid.cell - model.resolution)) + 1
+    seconds = step * _PENETRATION_STEPS[kind]
+    if grid.cell < model.resolution and 2 * step < _POOL_LIFE:
+        seconds = min(seconds, _POOL_LIFE)
+    return math.sqrt(model.powder_diffusivity * seconds) / (1 - model.conductivity_ratio)
