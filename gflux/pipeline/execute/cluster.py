@@ -4,11 +4,10 @@ import logging
 import queue
 import secrets
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
-from itertools import islice, takewhile
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -153,16 +152,20 @@ class Cluster(Workers):
 
     def pump(self, feed: Iterable[Order | None]) -> Generator[None]:
         orders = iter(feed)
-        running: dict[Future, Callable[[Any], None]] = {}
+        running: dict[Future, Order] = {}
         ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        order = None
         try:
             while True:
-                room = max(0, 8 + _JOBS_PER_THREAD * self.count - len(running))
-                for job, finished in takewhile(bool, islice(orders, room)):  # type: ignore[misc]
+                while len(running) < 8 + _JOBS_PER_THREAD * self.count:
+                    order = order or next(orders, None)
+                    if order is None or self._must_wait(order, running.values()):
+                        break
                     with self._explained():
-                        future = self._submit(job)
-                    running[future] = finished
+                        future = self._submit(order.job)
+                    running[future] = order
                     future.add_done_callback(ended.put)
+                    order = None
                 if not running:
                     return
                 self._pass_on(ended, running)
@@ -171,9 +174,14 @@ class Cluster(Workers):
             for future in running:
                 future.release()
 
-    def _pass_on(
-        self, ended: "queue.SimpleQueue[Future]", running: dict[Future, Callable[[Any], None]]
-    ) -> None:
+    def _must_wait(self, order: Order, running: Collection[Order]) -> bool:
+        """Whether it would bring one large result too many onto the workers."""
+        if not any(need.is_large and need not in self._shared for need in order.job.needs):
+            return False
+        held = {need for each in running for need in each.job.needs if need.is_large}
+        return len(held) > self.count
+
+    def _pass_on(self, ended: "queue.SimpleQueue[Future]", running: dict[Future, Order]) -> None:
         """What has ended within a second; good results first, so that none is lost."""
         futures = []
         with suppress(queue.Empty):
@@ -185,7 +193,7 @@ class Cluster(Workers):
             with self._explained():
                 results = self._client.gather(group) if group else []
             for future, result in zip(group, results, strict=True):
-                running.pop(future)(result)
+                running.pop(future).finished(result)
         self._watcher.heed()
         if time.monotonic() > self._next_count:
             with self._explained():

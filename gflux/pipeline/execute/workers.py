@@ -26,7 +26,8 @@ class Job:
     """One Dask task: `function` is called with the results of `needs`.
 
     A job that several others need is computed once and stays on the workers. `nbytes` is about
-    what it carries or gives. One that `is_urgent` goes ahead of those that wait.
+    what it carries or gives. One that `is_urgent` goes ahead of those that wait. Of results
+    that are `is_large`, a cluster holds only about one for each thread.
     """
 
     function: Callable[..., Any]
@@ -34,6 +35,7 @@ class Job:
     nbytes: int = 0
     is_urgent: bool = False
     is_value: bool = False
+    is_large: bool = False
 
     @classmethod
     def holding(cls, value: Any) -> "Job":

@@ -20,6 +20,8 @@ from gflux.pipeline.tasks.maker import TaskMaker
 from gflux.pipeline.tasks.part_results import PartResults
 from gflux.version import __version__
 
+_LONG_PATH = 10.0  # m in a layer; what the shape adds takes about 4 MB for each
+
 
 class Feed:
     """The chain's stints, each ahead of all else, and the tasks that are not done.
@@ -72,7 +74,8 @@ class Feed:
         source = self._plan.overview.source
         needs = [self._context, source.held, self._chain.substrates(index)]
         size = ROW_BYTES * int(self._plan.overview.lit_count[index])
-        return Job(partial(_heated, source.ref(index)), needs, size)
+        is_large = bool(self.part) and self._plan.overview.lit_length[index] > _LONG_PATH
+        return Job(partial(_heated, source.ref(index)), needs, size, is_large=bool(is_large))
 
     def _bundles(self, stream: Iterator[tasks.Task]) -> Iterator[list[tasks.Task]]:
         """Long enough for the scheduler to keep every worker busy, and longer far from the end."""

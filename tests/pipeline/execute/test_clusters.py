@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -73,6 +74,21 @@ def test_jobs_are_drawn_in_a_bounded_window(dask_cluster):
         cluster.run(jobs(), results.append)
     assert sorted(results) == list(range(200))
     assert max(ahead) <= 16
+
+
+def test_workers_hold_few_large_results_at_once(dask_cluster):
+    results = []
+    ahead = []
+
+    def jobs():
+        for number in range(20):
+            ahead.append(number - len(results))
+            yield Job(abs, [Job(partial(int, number), is_large=True)])
+
+    with Cluster(dask_cluster.client, Watcher()).ready() as cluster:
+        cluster.run(jobs(), results.append)
+    assert sorted(results) == list(range(20))
+    assert max(ahead) == cluster.count + 1
 
 
 @pytest.mark.skipif(not Path("/proc/self/cwd").exists(), reason="needs a path that differs")

@@ -7,13 +7,14 @@ import numpy as np
 
 from gflux.solver.background import Brick
 from gflux.solver.part.cells.doses import TIME, X, Y, box_of
-from gflux.solver.part.layer.bricks import bricks_of, details_of
+from gflux.solver.part.layer.bricks import NEGLIGIBLE, bricks_of, details_of
 from gflux.solver.part.layer.windows import FADE, CellWindow, Handover
 from gflux.solver.part.model import PartModel
 from gflux.solver.segments import Floats, Indices
 
 EDGE = -1  # the number of the level below the finest
 
+_NEGLIGIBLE_AT_EDGE = 4.0  # K, where the shape adds a thousand
 _PATCH = 48  # of the finest cells a side
 _MOST_STEPS = 40  # steps of beam in a window, at most
 _NEAR = 0.53  # margins: a dose further from powder starts on a coarser level
@@ -83,12 +84,14 @@ class Cascade:
         left = (times[-1] - times) / (FADE * window.step)
         for n in np.flatnonzero(left < 1):
             added[n] *= float(left[n])
+        negligible = _NEGLIGIBLE_AT_EDGE if number == EDGE else NEGLIGIBLE
         if len(touching):
             kept = solution.is_regular
-            self.bricks += details_of(times, window.grid, added, kept, box_of(touching))
+            box = box_of(touching)
+            self.bricks += details_of(times, window.grid, added, kept, box, negligible)
             times = times[kept]
             added = added[kept]
-        self.bricks += bricks_of(times, window.grid, added)
+        self.bricks += bricks_of(times, window.grid, added, negligible)
         return window.handover(solution)
 
 
