@@ -32,6 +32,7 @@ nav:
       - materials.md
       - scan-formats.md
       - meshes.md
+      - jobs.md
       - beams.md
   - Results:
       - along.md
