@@ -2,8 +2,8 @@
 
     python -m benchmarks.plate [--layers N] [--step LENGTH]
 
-It runs N layers on one worker and on two, and ten times as many on two. That takes a quarter of
-an hour on two idle cores.
+It runs N layers on one worker and on two, and ten times as many on two. That takes about
+25 minutes on two idle cores.
 """
 
 import argparse
@@ -29,7 +29,7 @@ from examples.bridge import prism, write_stl
 from gflux.pipeline.execute.courier import Courier
 from gflux.pipeline.execute.placement import Placement
 from gflux.pipeline.execute.workers import Threads
-from gflux.pipeline.layers.chain import Chain
+from gflux.pipeline.layers.chain import Chain, stints_of
 from gflux.pipeline.layers.checkpoint import Checkpoint
 from gflux.pipeline.plan.overview import Overview
 from gflux.pipeline.plan.part.plan import PartPlan
@@ -38,7 +38,7 @@ from gflux.pipeline.store.files import Memory
 
 FULL_HEIGHT = 2000  # layers
 LAYER = 0.04  # mm
-CHAINED = range(60, 88)  # the layers of one stint, on which the chain is timed
+CHAINED = 88  # layers; the chain is timed on a long stint near their top
 RECIPE = {
     "power": "285 W",
     "speed": "960 mm/s",
@@ -48,16 +48,21 @@ RECIPE = {
     "recoat_time": "10 s",
     "hatch": {"spacing": "0.11 mm", "rotation": 67, "stripe": "5 mm"},
 }
+_REST = 15  # s
 _LOCAL = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
 
 
 class Measures(NamedTuple):
-    """Of one run: seconds, and MB. `traffic` is all that enters or leaves the scheduler."""
+    """Of one run: seconds, and MB. `traffic` is all that enters or leaves the scheduler.
+
+    `scheduler_idle` is what the scheduler would have taken in that time without any job.
+    """
 
     wall: float
     client_cpu: float
     scheduler_cpu: float
     worker_cpu: float
+    scheduler_idle: float
     traffic: float
     client_memory: float
     worker_memory: float
@@ -107,16 +112,19 @@ def on_cluster(folder, layers, step, count):
             workers = [dask("worker", address, *options) for _ in range(count)]
             wait_for(lambda: len(client.nthreads()) == count)
         run(plate(folder, 4, step, side=1), folder, Placement(scheduler=address))
+        before_rest = cpu_of([scheduler])
+        time.sleep(_REST)
         scheduler_before = cpu_of([scheduler])
         workers_before = cpu_of(workers)
         bytes_before = counter.reading()[1]
         cost = run(plate(folder, layers, step), folder, Placement(scheduler=address))
         found = cpu_of([scheduler]) - scheduler_before, cpu_of(workers) - workers_before
+        idle = (scheduler_before - before_rest) / _REST * cost["wall"]
         traffic = (counter.reading()[1] - bytes_before) / 1e6
         with Client(f"127.0.0.1:{port}") as client:
             usages = client.run(resource.getrusage, resource.RUSAGE_SELF).values()
         memory = max(usage.ru_maxrss for usage in usages) * 1024 / 1e6
-        return Measures(cost["wall"], cost["cpu"], *found, traffic, cost["memory"], memory)
+        return Measures(cost["wall"], cost["cpu"], *found, idle, traffic, cost["memory"], memory)
 
 
 class _ChainTimer(Threads):
@@ -136,23 +144,25 @@ class _ChainTimer(Threads):
 
 def chain_seconds(folder):
     """For each layer, with the checkpoint's reading and writing."""
-    case = plate(folder, CHAINED.stop, "0.25 mm")
+    case = plate(folder, CHAINED, "0.25 mm")
     timer = _ChainTimer(1)
     overview = Overview(case.read_scan(), timer)
     part = PartPlan(case, overview, len(overview))
     part.trace(timer)
     course = course_of(overview, model_of(case, overview, timer), part)
     chain = Chain(course, range(len(overview)), Checkpoint(Courier(Memory()), ""))
-    timer.complete(map(timer.timed, chain.waiting_for(CHAINED.start - 1)))
+    last = max(stints_of(course.row_counts)[-2:], key=len)
+    timer.complete(map(timer.timed, chain.waiting_for(last.start - 1)))
     timer.seconds = 0.0
-    timer.complete(map(timer.timed, chain.waiting_for(CHAINED[-1])))
-    return timer.seconds / len(CHAINED)
+    timer.complete(map(timer.timed, chain.waiting_for(last[-1])))
+    return timer.seconds / len(last)
 
 
 def show(layers, count, found):
     print(
         f"{layers:3} layers on {count}: {found.wall:4.0f} s; CPU s for each layer: client "
-        f"{found.client_cpu / layers:.3f}, scheduler {found.scheduler_cpu / layers:.3f}, workers "
+        f"{found.client_cpu / layers:.3f}, scheduler {found.scheduler_cpu / layers:.3f} "
+        f"({found.scheduler_idle / layers:.3f} when idle), workers "
         f"{found.worker_cpu / layers:.1f}; {found.traffic / layers:.2f} MB a layer through the "
         f"scheduler; MB of memory: client {found.client_memory:.0f}, "
         f"a worker {found.worker_memory:.0f}",
@@ -178,7 +188,8 @@ def main():
         chain = chain_seconds(folder)
     print(f"the chain takes {chain:.3f} CPU s for each layer")
     # As if the serial parts did not overlap each other, nor the workers' part.
-    serial = chain + (tall.client_cpu + tall.scheduler_cpu) / (10 * few)
+    scheduling = max(tall.scheduler_cpu - tall.scheduler_idle, 0)
+    serial = chain + (tall.client_cpu + scheduling) / (10 * few)
     for workers in (100, 1000):
         layer = serial + tall.worker_cpu / (10 * few) / workers
         print(f"{FULL_HEIGHT} layers on {workers} workers: {FULL_HEIGHT * layer / 60:.0f} min")

@@ -1,6 +1,7 @@
 """The names of parts, and what a name says of a role."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 
@@ -47,6 +48,7 @@ def supported_by(name: str, others: Collection[str]) -> str | None:
 
 def tidy_name(name: str) -> str:
     """On one line, with only characters that print."""
+    name = unicodedata.normalize("NFC", name)  # macOS stores accents apart from their letters
     printable = "".join(character if character.isprintable() else " " for character in name)
     return " ".join(printable.split())[:LONGEST_NAME]
 

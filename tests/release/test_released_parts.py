@@ -45,9 +45,12 @@ def test_an_unfinished_store_is_finished_and_keeps_what_it_had(capsys):
         assert new[name].attrs["units"] == values.attrs["units"]
     for name in old.coords:
         np.testing.assert_array_equal(new[name], old[name], err_msg=name)
-    is_right = old.sample != 324  # there the release missed a later, deeper melt
-    np.testing.assert_allclose(new.track_depth[is_right], old.track_depth[is_right], rtol=0.05)
-    np.testing.assert_allclose(new.preheat_temperature, old.preheat_temperature, rtol=0.05)
+    # The release was wrong along the edges, so what is new is compared with a new run.
+    assert main(["run", "ledge.toml", "-o", "anew.zarr"]) == 0
+    anew = xr.open_zarr("anew.zarr").load()
+    for name in ("track_depth", "preheat_temperature"):
+        np.testing.assert_array_equal(new[name][~was_done], anew[name][~was_done])
+        assert float(anew[name].mean()) == pytest.approx(float(old[name].mean()), rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,7 @@ class Plan:
             self._add(list(SAMPLE_DEPTHS), self.blocks, _DEPTH_QUANTUM)
             self._add(["melts_through"] * (self.case.part is not None), self.blocks)
             figures = [name for name in PART_FIGURES if self.case.part or name != "melts_through"]
-            self._add([f"part_{name}" for name in figures], {})
+            self._add([f"part_{name}" for name in figures if self.sizes["part"] > 1], {})
 
     def tasks_up_to(self, index: int) -> int:
         """How many tasks end in that layer or below it."""

@@ -152,11 +152,11 @@ def test_the_summary_and_the_report_show_the_figures(shelf, ds, tmp_path, capsys
         assert f"{float(ds[name].max()):.1f} K at most" in summary
         assert f"{float(ds[name].max()):,.0f} K" in page
     for words, share in (
-        ("lacks fusion", unfused_share(ds, THICKNESS)),
-        ("melts through", float(ds.melts_through.mean())),
+        ("hatching lacks fusion", unfused_share(ds, THICKNESS)),
+        ("path melts through", float(ds.melts_through.mean())),
     ):
-        assert f"{100 * share:.3g} % of the path {words}" in summary
-        assert f">{100 * share:.2g} % of the path" in page
+        assert f"{100 * share:.3g} % of the {words}" in summary
+        assert f">{100 * share:.2g} % of the {words.split()[0]}" in page
 
 
 def test_a_run_does_not_import_xarray_for_its_summary(shelf):

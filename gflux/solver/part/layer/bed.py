@@ -180,7 +180,7 @@ class PowderBed:
         model = self.model
         if number == EDGE:
             model = replace(model, fineness=min(model.fineness, 1))
-        depths = self._depths(max(number, 0), model.margin * cell + _deepest_dose(doses))
+        depths = self._depths(number, model.margin * cell + _deepest_dose(doses))
         grid = CellGrid.around(box_of(doses), cell, model.margin * cell, depths)
         return CellWindow.of(self.shape, grid, model)
 
