@@ -28,7 +28,11 @@ from gflux.pipeline.store.claim import BOOKS, Claim
 from gflux.pipeline.store.files import Files, Folder, Memory
 from gflux.pipeline.store.ledger import read_progress
 from gflux.pipeline.store.store import Store
+from gflux.pipeline.tasks.ranking.budget import Budget
 from gflux.pipeline.tasks.trial import Stopwatch, estimate
+from gflux.pipeline.verdict.census import Census
+from gflux.pipeline.verdict.limits import Limits
+from gflux.pipeline.verdict.results import Results
 from gflux.pipeline.verdict.verdict import Verdict
 from gflux.pipeline.writer import Writer
 from gflux.scan.scan import Scan
@@ -40,7 +44,10 @@ def default_store(case: Case) -> str:
 
 
 class Run:
-    """One case into one store. A `scan` stands in for the case's own, on the same shape."""
+    """One case into one store. A `scan` stands in for the case's own, on the same shape.
+
+    With a `budget`, such as "5 min" or "10%", it may leave the store partial.
+    """
 
     def __init__(
         self,
@@ -49,7 +56,10 @@ class Run:
         placement: Placement,
         overwrite: bool = False,
         scan: Scan | None = None,
+        budget: str | float | None = None,
     ) -> None:
+        self._budget = Budget.parse(budget)
+        self._census: Census | None = None
         self._case = case
         self._store = Store(files)
         self._placement = replace(placement, queue=case.cluster, where=case.where("[cluster]"))
@@ -104,12 +114,15 @@ class Run:
                 self._store.check_is_writable()
                 self._write(self._plan(outputs, workers()), workers())
         progress = read_progress(self._store.files)
+        verdict = Verdict(Results(self._store.files), Limits())
+        if self._census:  # A partial store's would have to be counted from its chunks.
+            verdict.census = self._census
         result = summary.Summary(
             str(self._store.files),
             self._store.attributes(),
-            summary.figure_rows(Verdict.of(self._store.files)),
-            progress["bytes"],
-            progress["total"],
+            summary.figure_rows(verdict),
+            progress.get("bytes") or self._store.size(),
+            progress["done"],
             self._tasks_run,
             time.monotonic() - self._began,
         )
@@ -170,11 +183,12 @@ class Run:
                 return
             is_resumed = self._can_resume(plan)
             is_seen = self._placement.see_the_store and not isinstance(files, Memory)
-            writer = Writer(plan, self._store, self._claim, workers, is_seen)
+            writer = Writer(plan, self._store, self._claim, workers, is_seen, self._budget)
             attributes = summary.opening_attributes(plan, self._case_json, self._fingerprint)
             until_begun.pop_all()
             writer.write(attributes, is_resumed)
             self._tasks_run = writer.tasks_run
+            self._census = writer.census
 
     def _can_resume(self, plan: Plan) -> bool:
         if self._overwrite or not self._store.holds(self._fingerprint):

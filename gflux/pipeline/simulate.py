@@ -21,6 +21,7 @@ def simulate(
     client: Any = None,
     workers: int | None = None,
     overwrite: bool = False,
+    budget: str | float | None = None,
 ) -> "xr.Dataset":
     """Simulate a case, or a case file, and return the variables of docs/store.md.
 
@@ -30,8 +31,11 @@ def simulate(
     otherwise it is done by the case's `[cluster]`, or by `workers` threads, one for each core
     by default. The numbers are the same every way.
 
+    With a `budget`, such as "5 min" or "10%" of the work, only the most suspect places are
+    computed: `status` is then "partial", and the rest is NaN. The same call goes on from there.
+
     Raises `InputError` before anything is written, and `RunError` if the run fails.
     """
     files = Memory() if store is None else files_at(store)
-    Run(as_case(case), files, Placement(workers, client=client), overwrite).execute()
+    Run(as_case(case), files, Placement(workers, client=client), overwrite, budget=budget).execute()
     return open_files(files)

@@ -5,17 +5,21 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from gflux.case.alloys.boiling import boiling_words
 from gflux.pipeline.execute.workers import core_count
 from gflux.pipeline.plan.needs import Needs, in_words
 from gflux.pipeline.plan.plan import Plan
-from gflux.pipeline.store.caveats import cold_start
+from gflux.pipeline.store.caveats import cold_start, looked_at
 from gflux.pipeline.store.ledger import Totals
 from gflux.pipeline.store.store import FORMAT
 from gflux.pipeline.store.variables import RESULTS
+from gflux.pipeline.tasks.maker import TaskMaker
 from gflux.pipeline.tasks.trial import Cost
 from gflux.pipeline.verdict.census import Census
 from gflux.pipeline.verdict.verdict import Verdict
+from gflux.solver.segments import Flags
 from gflux.text.layout import aligned
 from gflux.version import __version__
 
@@ -68,6 +72,19 @@ def sample_attributes(plan: Plan, census: Census) -> dict[str, float]:
         "highest_track_depth": census.total("stored_depth_max"),
     }
     return found | ({"samples_melted_through": census.total("through_count")} if plan.part else {})
+
+
+def partial_attributes(plan: Plan, is_done: Flags) -> dict[str, Any]:
+    """The share of the tasks' work that is done, and the spans of layers that have any of it."""
+    tasks = TaskMaker(plan).all()
+    seconds = np.array([task.seconds for task in tasks])
+    indices = np.unique([n for task in tasks if is_done[task.number] for n in task.layers])
+    layers = plan.overview.scan.first_layer + indices
+    spans = np.split(layers, np.flatnonzero(np.diff(layers) > 1) + 1)
+    return {
+        "resolved_share": float(seconds[is_done].sum() / seconds.sum()),
+        "resolved_layers": [span[[0, -1]].tolist() for span in spans],
+    }
 
 
 def _table(rows: dict[str, str]) -> str:
@@ -168,7 +185,10 @@ def describe_plan(plan: Plan, needs: Needs, cost: Cost, threads: int | None) -> 
 
 @dataclass(frozen=True)
 class Summary:
-    """A complete store: what it found, its `size` in bytes, and this run's part in it."""
+    """A complete or partial store: what it found, its `size` in bytes, and this run's part.
+
+    `tasks` counts those that are done.
+    """
 
     store: str
     attributes: dict[str, Any]
@@ -178,9 +198,13 @@ class Summary:
     tasks_run: int
     seconds: float
 
+    @property
+    def is_partial(self) -> bool:
+        return self.attributes.get("status") == "partial"
+
     def __str__(self) -> str:
         found = self.attributes
-        rows = {}
+        rows = {"looked at": looked_at(found)} if self.is_partial else {}
         if "hottest_temperature" in found:
             place = ", ".join(f"{n} = {found[f'hottest_{n}'] * 1e3:g}" for n in "xyz")
             when = f", at {found['hottest_time']:.9g} s" if "hottest_time" in found else ""
@@ -210,4 +234,5 @@ class Summary:
             return f"{self.store} is complete; nothing was left to do\n{_table(rows)}"
         earlier = f" ({self.tasks - self.tasks_run:,} done earlier)" * (self.tasks_run < self.tasks)
         rows["time"] = f"{self.seconds:.1f} s for {_counted(self.tasks_run, 'task')}{earlier}"
-        return f"{self.store} is complete\n{_table(rows)}"
+        state = "partial: its figures are of what was looked at" if self.is_partial else "complete"
+        return f"{self.store} is {state}\n{_table(rows)}"

@@ -23,9 +23,10 @@ from gflux.pipeline.store.variables import PART_FIGURES
 from gflux.pipeline.tasks.context import Context
 from gflux.pipeline.tasks.coordinates import write_coordinates
 from gflux.pipeline.tasks.feed import Feed
+from gflux.pipeline.tasks.ranking.budget import Budget
 from gflux.pipeline.tasks.tasks import Outcome
 from gflux.pipeline.verdict.census import Census
-from gflux.pipeline.verdict.closing import save_census
+from gflux.pipeline.verdict.closing import census_of, save_census
 
 _MOST_BATCHES = 20
 _TASKS_IN_BATCH = 100  # at least
@@ -35,10 +36,17 @@ class Writer:
     """Writes a plan's results into a store whose `claim` has been taken.
 
     Workers that `see_the_store` write it themselves. Those that should and cannot are a `RunError`.
+    If a `budget` leaves the store partial, `census` is that of the samples so far.
     """
 
     def __init__(
-        self, plan: Plan, store: Store, claim: Claim, workers: Workers, see_the_store: bool
+        self,
+        plan: Plan,
+        store: Store,
+        claim: Claim,
+        workers: Workers,
+        see_the_store: bool,
+        budget: Budget | None = None,
     ) -> None:
         self._plan = plan
         self._store = store
@@ -50,7 +58,9 @@ class Writer:
             workers.check_access(store.files, claim.key)
         self._context = Job.holding(Context.of(plan, self._courier))
         self._ledger = Ledger(store.files, claim.token, plan.checksum(), plan.total)
+        self._budget = budget
         self.tasks_run = 0
+        self.census: Census | None = None
 
     def write(self, attributes: dict[str, Any], is_resumed: bool) -> None:
         """`attributes` are those that the store opens with. A failure is recorded in it."""
@@ -90,7 +100,7 @@ class Writer:
         def start() -> Generator[None]:
             nonlocal feed
             jobs = (self._plan, self._courier, self._context, self._workers)
-            feed = Feed(*jobs, ledger.is_done, self._finished)
+            feed = Feed(*jobs, ledger, self._finished, self._budget)
             yield from self._workers.pump(feed)
 
         pump = start()
@@ -110,7 +120,9 @@ class Writer:
 
         self._watcher.progress(ledger.done, ledger.total)
         try:
-            for name, tasks in _batches(self._plan):
+            for name, tasks in (
+                [("worst first", ledger.total)] if self._budget else _batches(self._plan)
+            ):
                 self._watcher.stage(name, partial(compute, tasks))
         finally:
             pump.close()
@@ -129,19 +141,34 @@ class Writer:
         files = self._store.files
         if not self._claim.is_held():
             raise RunError(f"{files}: was removed, or another run has taken it over")
+        expected = ledger.done if self._budget else ledger.total
         ledger.audit()
-        if missing := ledger.total - ledger.done:
+        if (missing := expected - ledger.done) > 0:
             raise RunError(f"{files}: the files of {missing} tasks have gone missing")
+        if ledger.done < ledger.total:
+            self._leave_partial(attributes)
+            return
         arrays = list(plan.arrays.values())
         if plan.case.maps and plan.case.maps.events:
             arrays += join_events(self._store, ledger.totals.events, plan.sizes["layer"])
         found = summary.closing_attributes(plan, ledger.totals)
         if "sample" in plan.blocks:
-            census = save_census(files, ledger.each_record(), plan.blocks["sample"])
+            census = census_of(files, ledger.each_record(), plan.blocks["sample"])
+            save_census(files, attributes["fingerprint"], census)
             found |= summary.sample_attributes(plan, census)
             self._write_part_figures(census)
         self._store.complete(attributes | found, arrays, ledger)
         _warn_of(plan, found)
+
+    def _leave_partial(self, attributes: dict[str, Any]) -> None:
+        plan = self._plan
+        ledger = self._ledger
+        found = summary.closing_attributes(plan, ledger.totals)
+        if "sample" in plan.blocks:
+            self.census = census_of(self._store.files, ledger.each_record(), plan.blocks["sample"])
+            found |= summary.sample_attributes(plan, self.census) if self.census.layers else {}
+        found |= summary.partial_attributes(plan, ledger.is_done)
+        self._store.pause(attributes | found, plan.arrays.values())
 
     def _write_part_figures(self, census: Census) -> None:
         by_part = [census.of_part(part).figures for part in range(self._plan.sizes["part"])]

@@ -19,7 +19,9 @@ from gflux.units import Unit, to_si
 COMMENTS = ("#", "//", "%", "```", "**")
 # Such as #DIV/0! or ###: a cell that a spreadsheet could not fill, and no comment.
 _FAILED_CELL = re.compile(r"#(?:[A-Z/0¡¿]+[!?]|N/A|NV|#{2,})\"?(?:[,;|\t]|\s*$)")
-_HASH_IN_NAME = re.compile(rf"(?<=[^\n#])(?!{_FAILED_CELL.pattern})#(?=\w)", re.M)  # as in "cube #2"
+_HASH_IN_NAME = re.compile(
+    rf"(?<=[^\n#])(?!{_FAILED_CELL.pattern})#(?=\w)", re.M
+)  # as in "cube #2"
 _NO_COMMENT = "\ue000"
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 _GROUPED = re.compile(_THOUSANDS.pattern + r"(?!\d)")

@@ -17,6 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--overwrite", action="store_true", help="replace the gflux store that is there"
     )
+    parser.add_argument(
+        "--budget",
+        metavar="AMOUNT",
+        help="the most suspect places first, for a time such as 5min or 10%% of the work",
+    )
     launch.add_worker_arguments(parser)
     launch.add_prefect_argument(parser)
     parser.add_argument(
@@ -34,7 +39,9 @@ def run(args: argparse.Namespace) -> int:
     from gflux.pipeline.run import Run, default_store
     from gflux.pipeline.store.files import files_at
     from gflux.pipeline.store.store import Store
+    from gflux.pipeline.tasks.ranking.budget import Budget
 
+    Budget.parse(args.budget)  # A bad one need not wait for a server.
     store = default_store(case) if args.output is None else args.output
     files, placement = files_at(store), Placement(args.workers, args.scheduler)
     if args.dry_run:
@@ -47,9 +54,13 @@ def run(args: argparse.Namespace) -> int:
             from gflux.flows import simulate_build, simulate_layer
 
             flow = simulate_layer if (layers or len(case.read_scan())) == 1 else simulate_build
-            summary = flow(args.case, store, args.overwrite, args.workers, args.scheduler)
+            summary = flow(
+                args.case, store, args.overwrite, args.workers, args.scheduler, budget=args.budget
+            )
         else:
-            summary = Run(case, files, placement, args.overwrite).execute()
+            summary = Run(case, files, placement, args.overwrite, budget=args.budget).execute()
     quoted = shlex.quote(f"./{store}" if store.startswith("-") else store)
     print(f"{summary}\nNext: gflux plot {quoted}, or gflux report {quoted} -o report.html")
+    if summary.is_partial:
+        print("The same command goes on from here; without --budget it finishes.")
     return 0

@@ -21,6 +21,8 @@ def run(args: argparse.Namespace) -> int:
     print(f"{args.store}: {found.status}, {counts}")
     if found.status == "running":
         print(f"  run by {found.runner}")
+    if found.status == "partial":
+        print("  It ended with its budget. Run it again to go on, or without --budget to finish.")
     if found.error:
         print(f"  {found.error}\n  Run the same command again to finish it.")
     return 0

@@ -94,7 +94,9 @@ class Chain:
         """Gives an archive that has the layer's `Substrate` under its index."""
         number = self._stint_of(index)
         if number not in self._loading:
-            self._loading = {number: self._checkpoint.loading(f"substrates-{number}")}
+            # A task may reach back into the stint below.
+            self._loading = {n: job for n, job in self._loading.items() if abs(n - number) == 1}
+            self._loading[number] = self._checkpoint.loading(f"substrates-{number}")
         return self._loading[number]
 
     def substrate(self, index: int) -> Substrate:

@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+_MOST_SPANS = 12
+
 
 def cold_start(attributes: Mapping[str, Any]) -> str:
     """A sentence if the run left out the heat of the layers below its first, else nothing."""
@@ -19,4 +21,18 @@ def cold_start(attributes: Mapping[str, Any]) -> str:
     return (
         f"layer {first} starts cold, at {plate:.0f} K: the layers below "
         f"it are not scanned, so their heat is missing; {advice}"
+    )
+
+
+def looked_at(attributes: Mapping[str, Any]) -> str:
+    """What a run with a budget has resolved, or nothing if the store is not partial."""
+    if attributes.get("status") != "partial":
+        return ""
+    spans = attributes["resolved_layers"]
+    named = [f"{first} to {last}" if last > first else f"{first}" for first, last in spans]
+    count = sum(last - first + 1 for first, last in spans)
+    more = ", …" * (len(named) > _MOST_SPANS)
+    return (
+        f"{100 * attributes['resolved_share']:.2g} % of the results, the most suspect first, in "
+        f"{count:,} layer{'s' * (count > 1)}: {', '.join(named[:_MOST_SPANS])}{more}"
     )

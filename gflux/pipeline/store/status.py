@@ -12,7 +12,7 @@ from gflux.pipeline.store.store import Store
 
 @dataclass(frozen=True)
 class Status:
-    """`status` is running, failed or complete. `error` says what failed, `runner` who runs."""
+    """`status` is running, failed, partial or complete. `error` says why, `runner` who runs."""
 
     store: str
     status: str
@@ -40,7 +40,7 @@ def read_status(location: str | os.PathLike[str]) -> Status:
     elif status in ("failed", None):  # None: it failed before it could write the root
         status = "failed"
         error = progress.get("error") or "the store took no record of the cause"
-    elif has_books and not store.is_complete():
+    elif status == "complete" and has_books and not store.is_complete():
         status = "failed"
         error = "files have gone missing since the run ended"
     counts = progress.get("done", 0), progress.get("total", 0)

@@ -1,4 +1,4 @@
-"""A store's life: whose it is, and its passage from running to failed or complete."""
+"""A store's life: whose it is, and its passage from running to failed, partial or complete."""
 
 import json
 import os
@@ -86,6 +86,10 @@ class Store:
         count, size = self._measure()
         return bool(count >= progress["chunks"] and size >= progress["bytes"])
 
+    def size(self) -> int:
+        """Of the variables, in bytes."""
+        return self._measure()[1]
+
     def _measure(self) -> tuple[int, int]:
         count = total = 0
         for name in VARIABLES.keys() & set(self.files.names()):
@@ -157,6 +161,11 @@ class Store:
         if root := self._root():
             root["attributes"]["status"] = "failed"
             self.files.write(_ROOT, json.dumps(root).encode())
+
+    def pause(self, attributes: dict[str, Any], arrays: Iterable[Array]) -> None:
+        """End a run within its budget. The ledger and the chain stay, for the next one."""
+        self.publish(attributes | {"status": "partial"}, arrays)
+        self.files.remove(_RESERVE)
 
     def complete(
         self, attributes: dict[str, Any], arrays: Iterable[Array], book: ledger.Ledger

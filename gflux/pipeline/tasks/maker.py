@@ -31,6 +31,9 @@ class TaskMaker:
         self._plan = plan
         self._numbers = itertools.count()
 
+    def all(self) -> list[tasks.Task]:
+        return [task for n in sorted(self._plan.heated_layers) for task in self.ending_in(n)]
+
     def ending_in(self, index: int) -> Iterator[tasks.Task]:
         """The tasks whose last layer this is."""
         for axis, series in self._plan.series.items():

@@ -37,6 +37,8 @@ class PartResults:
         self._marked = plan.outputs.listed_layers if has_marks else range(0)
         self._within_layers: list[tuple[float, float]] = []  # errors, and additions
         self._between_layers = (0.0, 0.0)
+        self._seen: set[int] = set()
+        self.start_rises = np.zeros(part.count)  # K: the hottest of the top under each layer
 
     @property
     def layers(self) -> set[int]:
@@ -44,6 +46,10 @@ class PartResults:
         return {*self._tried, *self._marked}
 
     def orders(self, index: int, chain: Chain) -> Iterator[Order]:
+        """A layer's, unless they have been given."""
+        if index in self._seen:
+            return
+        self._seen.add(index)
         source = self._plan.overview.source
         if index in self._tried:
             work = partial(_error, source.ref(index))
@@ -58,6 +64,7 @@ class PartResults:
     def write_interlayer(self, rises: list[tuple[float, ...]]) -> None:
         """From each layer's `PartState.interlayer`."""
         fine, coarse, by_part = np.hsplit(np.array(rises), [2, 4])
+        self.start_rises = np.nan_to_num(fine[:, 1]).clip(0)
         columns = (*fine.T, by_part[:, 0::2], by_part[:, 1::2])
         for name, column in zip((*INTERLAYER, *PART_INTERLAYER), columns, strict=True):
             values = self._part.temperature + column[self._plan.outputs.listed_layers]

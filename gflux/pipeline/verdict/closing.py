@@ -1,4 +1,4 @@
-"""Merges the tasks' censuses into the store's, once all of them are done."""
+"""Merges the tasks' censuses into the store's."""
 
 from collections.abc import Iterable
 
@@ -10,7 +10,7 @@ from gflux.pipeline.verdict.results import Results
 _CHUNKS = "track_depth/c/"
 
 
-def save_census(files: Files, records: Iterable[Record], chunk: int) -> Census:
+def census_of(files: Files, records: Iterable[Record], chunk: int) -> Census:
     """`records` has each task once, and a task's samples are one `chunk` of so many."""
     results = Results(files)
     census = Census()
@@ -25,5 +25,9 @@ def save_census(files: Files, records: Iterable[Record], chunk: int) -> Census:
             if first // chunk in uncounted:
                 part = slice(max(first - rows.start, 0), first + chunk - rows.start)
                 census.add(layer, results.samples(layer, part=part))
-    files.write(CENSUS, f"{results.attrs['fingerprint']}\n{census.encode()}".encode())
     return census
+
+
+def save_census(files: Files, fingerprint: str, census: Census) -> None:
+    """That of all samples of the store with this `fingerprint`."""
+    files.write(CENSUS, f"{fingerprint}\n{census.encode()}".encode())

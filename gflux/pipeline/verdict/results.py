@@ -39,6 +39,7 @@ FRAME_PEAK = "frame_peak"  # not in the store: the maximum over a layer's frames
 BLOCK = 2**23  # values that are read at once
 
 _ALL = slice(None)
+_STATES = {"running": "is still running", "partial": "ended with its budget"}
 _PATH_ROWS = ("layer_first_segment", "layer_segments")
 _LINES = {
     "temperature": "steps_per_segment = 20 under [cube]",
@@ -114,7 +115,7 @@ class Results:
             return store
         results = cls(store)
         if not results.is_complete:
-            state = "is still running" if results.status == "running" else "failed"
+            state = _STATES.get(results.status, "failed")
             message = f"{results.where}: its run {state}; what is not computed is left blank"
             warnings.warn(message, GfluxWarning, stacklevel=3)
         return results
@@ -307,6 +308,8 @@ class Results:
             return int(self.attrs["hottest_layer"])
         if self.is_complete:
             return self._most_preheated() if name in SAMPLED else known[-1]
+        if self.status == "partial" and name in SAMPLED and "highest_preheat" in self.attrs:
+            return self._most_preheated()
         for number in reversed(known):
             if self._is_begun(name, number):
                 return number
@@ -316,7 +319,8 @@ class Results:
         if self.census:
             return self.census.worst_layers("preheat_max")[0]
         rows = self.rows("sample_layer")
-        return max(rows, key=lambda layer: self.column("preheat_temperature", rows[layer]).max())
+        columns = (self.column("preheat_temperature", own) for own in rows.values())
+        return list(rows)[np.argmax([np.fmax.reduce(own, initial=0) for own in columns])]
 
     def _is_begun(self, name: str, layer: int) -> bool:
         if name in ("temperature", FRAME_PEAK):

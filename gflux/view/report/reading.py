@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gflux.pipeline.store.caveats import looked_at
 from gflux.pipeline.verdict.findings import Findings, examine
 from gflux.pipeline.verdict.layers import progress
 from gflux.pipeline.verdict.verdict import Verdict
@@ -84,6 +85,10 @@ class Reading:
             return f"{computed:,} of {self.results.size('sample_x'):,} samples"
         layers = self.verdict.maps.layers
         return f"{sum(found.is_whole for found in layers)} of {len(layers)} layers in full"
+
+    @property
+    def looked_at(self) -> str:
+        return looked_at(self.results.attrs)
 
     def answers(self) -> dict[str, Answer]:
         """By their questions. The samples answer, unless only the maps find a lack of fusion."""

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scan.meshes.sample_meshes import binary, box
 
 import gflux
-from scan.meshes.sample_meshes import binary, box
 
 SIZE = (1.5, 3, 0.6)  # mm
 
@@ -24,10 +24,14 @@ def block(folder, offset, angle=0, **part):
     return gflux.Case("IN625", scan, part=part, along={})
 
 
-def assert_same_depths(case, reference):
+def depth_errors(case, reference):
     found, expected = (gflux.simulate(each) for each in (case, reference))
     errors = np.abs([found[name] / expected[name] - 1 for name in ("track_depth", "between_depth")])
-    errors = errors[np.isfinite(errors)]
+    return errors[np.isfinite(errors)]
+
+
+def assert_same_depths(case, reference):
+    errors = depth_errors(case, reference)
     assert len(errors) > 1000
     assert np.percentile(errors, 99) < 0.05
     assert errors.max() < 0.15

@@ -37,17 +37,20 @@ def bed(layers, model=METAL):
     return PowderBed(model, 0.0, shape)
 
 
-def by_voxels(layers):
-    """Points on the path, two times, and what the shape adds there."""
-    segments, (y, x) = path(layers[-1]), np.ogrid[-0.175:1:0.05, -0.175:1.4:0.05]
+def by_voxels(layers, split=1):
+    """Points on the path, two times, and what the shape adds there. A layer is `split` cubes."""
+    segments = path(layers[-1])
+    cube = LAYER / split
+    side = cube / MM
+    y, x = np.ogrid[side / 2 - 0.2 : 1 : side, side / 2 - 0.2 : 1.4 : side]
     solid = [
         sum((x > a) & (x < b) & (y > c) & (y < d) for a, b, c, d in boxes) for boxes in layers[::-1]
     ]
-    voxels = Voxels.of(np.array(solid) > 0, LAYER, (-0.2 * MM, -0.2 * MM))
+    voxels = Voxels.of(np.repeat(solid, split, axis=0) > 0, cube, (-0.2 * MM, -0.2 * MM))
     x, y = np.append(segments.x0, segments.x1), np.tile(segments.y0, 2)
     times = segments.end[-1] + np.array([5e-3, 25e-3])
     added = [
-        voxels.on_top(rise, x, y) - endless_rise(segments, x, y, LAYER / 2, time)
+        voxels.on_top(rise, x, y) - endless_rise(segments, x, y, cube / 2, time)
         for rise, time in zip(voxels.rises(segments, times), times, strict=True)
     ]
     return (x, y, 0, times[:, None]), np.array(added)

@@ -1,0 +1,1 @@
+"""Worst first: which tasks to do next, and when to stop."""
