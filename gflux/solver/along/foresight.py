@@ -11,7 +11,7 @@ from gflux.solver.segments import Flags, Floats, Segments
 IsSolid = Callable[[Floats, Floats, float], Flags]  # at x, y and z in m
 
 _TRACKS = 12  # before a sample's own, whose heat counts
-_LATER = 1e-3  # s after the beam: what is hot then has melted deep
+_LATER = 3e-3  # s after the beam: what is hot then has melted deep
 _AROUND = 1.2e-4 * np.array([[1, -1, 0, 0], [0, 0, 1, -1]])  # m; about how far that heat spreads
 _PLANES = {1e-5: 0.3, 7e-5: 0.3, 1.5e-4: 0.25, 2.7e-4: 0.15}  # depths (m), and the heat's shares
 _LEAST_SOLID = 0.1
@@ -76,7 +76,7 @@ def _track_heats(
     age = times - tracks.start - tracks.duration * (along / length).clip(0, 1)
     spread = 2 * diffusivity * np.maximum(age, 1e-5)
     sideways = np.sqrt(tracks.sigma**2 + spread)
-    in_depth = np.sqrt(spread + (0 if tracks.depth_sigma is None else tracks.depth_sigma**2))
+    in_depth = np.sqrt(tracks.depths(0) ** 2 + spread)
     share = ndtr((length - along) / sideways) - ndtr(-along / sideways)
     across = np.exp(-beside_squared / (2 * sideways**2)) / (np.pi * sideways * in_depth)
     return np.asarray(tracks.power * tracks.duration / length * share * across * (age > 0))
