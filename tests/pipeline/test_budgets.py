@@ -10,6 +10,7 @@ from parts import METAL, POWDER, snake, write_layers
 
 import gflux
 from gflux.cli.main import main
+from gflux.pipeline.tasks import tasks
 from gflux.solver.along.foresight import foresee
 from gflux.solver.along.samples import path_samples
 from gflux.solver.segments import Segments
@@ -60,6 +61,24 @@ def test_a_cluster_chooses_the_same_tasks(pillar, tmp_path, dask_cluster):
     here = gflux.simulate(pillar, budget="15%", workers=1)
     there = gflux.simulate(pillar, tmp_path / "a.zarr", client=dask_cluster.client, budget="15%")
     np.testing.assert_array_equal(there.track_depth, here.track_depth)
+
+
+def test_a_long_run_without_a_budget_begins_with_its_hottest_layer(tmp_path, monkeypatch):
+    layers = [snake((0, 0.6, 0, 0.8 if n == 77 else 0.4)) for n in range(150)]
+    scan = {"file": write_layers(tmp_path / "a.csv", layers), "recoat_time": 1}
+    done = []
+    perform = tasks.perform
+
+    def noted(bundle, *others):
+        done.extend(bundle)
+        return perform(bundle, *others)
+
+    monkeypatch.setattr(tasks, "perform", noted)
+    ds = gflux.simulate(gflux.Case(METAL, scan, along={}), workers=1)
+    assert ds.status == "complete"
+    assert ds.sample_layer[ds.preheat_temperature.argmax("sample")] == 77
+    assert 77 in done[0].layers
+    assert sorted(task.number for task in done) == list(range(len(done)))
 
 
 @pytest.fixture

@@ -64,6 +64,12 @@ class Sampled:
         self.width = track_width(results)
         self.bounds = extent(results, self.width / 2)
 
+    @property
+    def highest_computed(self) -> int:
+        """Of its layers; the highest of all if none has any values yet."""
+        census = self.verdict.census
+        return max(self.tops, key=lambda n: (census.total("stored_depth_count", n) > 0, n))
+
     def pieces(self, layer: int) -> Pieces:
         return read_pieces(self.results, layer, self.verdict.limits.thickness)
 

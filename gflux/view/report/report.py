@@ -88,7 +88,7 @@ def _viewer(readings: list[Reading]) -> dict[str, Any] | None:
         if packed or not is_thinned
     }
     hottest = next((spot.layer for r in readings for spot in r.verdict.maps.hot), min(heights))
-    layer = max(max(each.tops) for each in sampled) if sampled else hottest
+    layer = max(each.highest_computed for each in sampled) if sampled else hottest
     name = "track_depth" if len(sampled) == 2 else next(iter(SAMPLES if sampled else fields))
     return {
         "fields": fields,

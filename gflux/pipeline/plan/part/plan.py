@@ -29,8 +29,8 @@ from gflux.solver.segments import Floats, Segments
 
 _MOST_COLUMNS = 150_000  # of the build's grid: about 1 GB
 _MOST_DOSES = 15_000_000  # in a layer: about 2 GB
-_MOST_OUTLINE = 2e8  # a layer's, in m, over the resolution squared: about 3 GB
-_MOST_STEPS_BY_POWDER = 180_000  # of beam near powder, in a layer: about 3 GB
+_MOST_OUTLINE = 2e8  # a layer's, in m, over the resolution squared: about 5 GB
+_MOST_STEPS_BY_POWDER = 180_000  # of beam near powder, in a layer: about 5 GB
 _TRACKS_BY_POWDER = 5  # beside an outline
 _LONGEST_STAY = 60.0  # s of beam within a millimetre
 _LONGEST_LAYER = 7200.0  # s of beam
