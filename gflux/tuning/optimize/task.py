@@ -27,7 +27,6 @@ from gflux.tuning.optimize.path.tracks import Tracks, jumps_in
 # With a part, rounds of tuning end when the heat that it traps is as expected to within:
 _SETTLED_CAP = 2.0  # K, everywhere
 _SETTLED_DEPTH = 0.01  # of the melting rise, under all but one in a hundred pieces on enough solid
-_ENOUGH_SOLID = 1.3  # times the depth: nearer the powder, the depth is only an estimate
 _ROUNDS = 8
 
 
@@ -146,9 +145,8 @@ class Tuner:
         if problem.cap is not None:
             return bool(errors.max() < _SETTLED_CAP)
         assert heating.substrate.bed is not None
-        needed = _ENOUGH_SOLID * problem.depth
         x, y = problem.pieces.middle.T
-        has_solid = heating.substrate.bed.shape.thickness(x, y, needed) > needed
+        has_solid = heating.substrate.bed.shape.thickness(x, y, problem.depth) > problem.depth
         allowed = _SETTLED_DEPTH * problem.melting_rise * (2**rounds if self.is_large else 1)
         return bool(np.mean((errors > allowed) & has_solid) <= 0.01)
 

@@ -30,11 +30,14 @@ from gflux.tuning.optimize.path.pieces import Indices
 # Columns of a piece: the bounds and the first guess of its log of power, when it starts, and the
 # span in which its depth points peak (s).
 _LOW, _HIGH, _GUESS, _START, _EARLIEST, _LATEST = range(6)
-# Columns of a depth point: its place (m), and the rise from old and from trapped heat (K).
+# Columns of a depth point: its place (m), the rise from old heat (K), and those from trapped heat
+# at _TRAPPED_TIMES moments, evenly in progress from the usual peak to the end.
 _X, _Y, _OLD, _TRAPPED = range(4)
 # Columns of a search for a peak: the progress to start from, and the stride.
 _PROGRESS, _STRIDE = range(2)
 
+_TRAPPED_TIMES = 4
+_LONGER_IF_TRAPPED = 2.0  # the span in which a point may peak
 _NODES = 48  # of the table of what enters the metal
 _USUAL_PEAK = 0.4  # in progress, as are the strides
 _SHORTEST_STRIDE = 0.004
@@ -123,7 +126,7 @@ def _piece_table(problem: Problem, trapped: TrappedHeat | None) -> Floats:
             trapped.logs[:, bounds.POWER] if trapped else np.zeros(len(pieces)),
             pieces.start,
             np.where(pieces.length > 0, pieces.middle_time, pieces.end),
-            pieces.middle_time + problem.lag,
+            pieces.middle_time + problem.lag * (_LONGER_IF_TRAPPED if trapped else 1),
         ]
     )
 
@@ -144,8 +147,11 @@ def _absorption_table(problem: Problem, segments: slice) -> Floats:
 def _point_table(
     problem: Problem, earlier: EarlierHeat, trapped: TrappedHeat | None, table: Floats, own: slice
 ) -> Floats:
-    """Old and trapped heat change slowly, so they are taken at the usual time of the peak."""
-    found = np.pad(problem.depth_points[own], [(0, 0), (0, 0), (0, 2)])
+    """Old heat changes slowly, so it is taken at the usual time of the peak.
+
+    Trapped heat does not, where powder is near: it can make the peak come later.
+    """
+    found = np.pad(problem.depth_points[own], [(0, 0), (0, 0), (0, 1 + _TRAPPED_TIMES)])
     piece, number = np.nonzero(np.isfinite(found[..., _X]))
     x, y = found[piece, number, : _Y + 1].T
     start, earliest, latest = table[own.start + piece, _START:].T
@@ -153,8 +159,10 @@ def _point_table(
     points = np.column_stack([x, y, np.full(len(x), problem.depth), time])
     background = problem.background.at(x, y, -problem.depth, time) - problem.coldest
     found[piece, number, _OLD] = earlier.old_rise(points) + background
-    if trapped:
-        found[piece, number, _TRAPPED] = trapped.at(own.start + piece, points, start)
+    for n, progress in enumerate(np.linspace(_USUAL_PEAK, 1, _TRAPPED_TIMES)):
+        if trapped:
+            points[:, 3] = earliest + progress**2 * (latest - earliest)
+            found[piece, number, _TRAPPED + n] = trapped.at(own.start + piece, points, start)
     return found
 
 
@@ -268,7 +276,10 @@ def _level(stretch: _Stretch, young: YoungHeat, trial: _Trial, progress: float) 
     point = stretch.points[trial.piece, trial.point]
     time = piece[_EARLIEST] + progress * progress * (piece[_LATEST] - piece[_EARLIEST])
     rise = young_at(young, point[_X], point[_Y], -stretch.depth, time)[0]
-    rise += point[_OLD] + point[_TRAPPED] * math.exp(TRAPPED_RESPONSE * trial.change)
+    place = min((progress - _USUAL_PEAK) / (1 - _USUAL_PEAK), 1.0) * (_TRAPPED_TIMES - 1)
+    node = _TRAPPED + min(max(int(place), 0), _TRAPPED_TIMES - 2)
+    trapped = point[node] + max(place + _TRAPPED - node, 0.0) * (point[node + 1] - point[node])
+    rise += point[_OLD] + trapped * math.exp(TRAPPED_RESPONSE * trial.change)
     return math.log(max(rise, 1e-6) / stretch.melting_rise)
 
 
