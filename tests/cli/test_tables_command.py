@@ -11,6 +11,7 @@ from gflux.cli.main import main
 from gflux.solver.orders.files import load_tables, save_tables, shipped_tables
 
 
+@pytest.mark.slow
 def test_built_tables_verify_and_serve_a_case_that_they_reach(tmp_path):
     path = str(tmp_path / "loose.zarr")
     assert main(["tables", "build", "--tol", "1e-5", "-o", path]) == 0

@@ -57,6 +57,7 @@ def test_a_share_finds_the_worst_of_each_kind_with_the_bits_of_a_full_run(pillar
     assert {n for span in spans for n in span} == set(ds.sample_layer.values[is_there])
 
 
+@pytest.mark.slow
 def test_a_cluster_chooses_the_same_tasks(pillar, tmp_path, dask_cluster):
     here = gflux.simulate(pillar, budget="15%", workers=1)
     there = gflux.simulate(pillar, tmp_path / "a.zarr", client=dask_cluster.client, budget="15%")

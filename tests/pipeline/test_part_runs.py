@@ -183,6 +183,7 @@ def test_an_interrupted_chain_resumes_to_the_same_bits(tmp_path, monkeypatch, re
     assert not list(tmp_path.glob("a.zarr/*/starts"))
 
 
+@pytest.mark.slow
 def test_a_cluster_writes_the_same_to_a_bucket(tmp_path, bucket, dask_cluster):
     case = column(tmp_path)
     ds = gflux.simulate(case, f"{bucket}/part.zarr", client=dask_cluster.client)

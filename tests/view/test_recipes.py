@@ -50,6 +50,7 @@ def test_the_analysis_recipes_give_the_right_answers(
     )
 
 
+@pytest.mark.slow
 def test_one_command_redraws_the_papers_figures(tmp_path):
     script = runpy.run_path(EXAMPLES / "paper_figures.py")
     script["main"]([str(tmp_path)])

@@ -78,6 +78,7 @@ def test_a_layers_hatching_does_not_pass_the_scheduler(dask_cluster, tmp_path):
 
 
 @pytest.mark.parametrize("victim", ["client", "worker"])
+@pytest.mark.slow
 def test_a_kill_during_the_chain_changes_no_bit(ledge, dask_cluster, tmp_path, victim):
     gflux.simulate(ledge, tmp_path / "whole.zarr")
     store = tmp_path / "killed.zarr"

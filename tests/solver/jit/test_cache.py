@@ -39,6 +39,7 @@ def compiles(folder, before="", **settings):
     return misses != "0"
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_replaced(tmp_path):
     assert compiles(tmp_path)
     (file,) = tmp_path.rglob("*.nbc")
@@ -52,6 +53,7 @@ def test_kernels_run_on_a_full_disk_and_with_the_compiler_turned_off(tmp_path, t
     compiles(tmp_path, **trouble)
 
 
+@pytest.mark.slow
 def test_unlike_processors_write_no_file_of_the_same_name(tmp_path):
     compiles(tmp_path / "ours")
     compiles(tmp_path / "theirs", NUMBA_CPU_NAME="generic")
@@ -59,6 +61,7 @@ def test_unlike_processors_write_no_file_of_the_same_name(tmp_path):
     assert len(set(names)) == len(names) >= 2
 
 
+@pytest.mark.slow
 def test_two_versions_of_numba_share_a_folder(tmp_path):
     assert compiles(tmp_path) and compiles(tmp_path, OTHER_NUMBA)
     assert not compiles(tmp_path)

@@ -32,6 +32,7 @@ def test_verification_catches_lowered_orders():
     assert verify_orders(lowered(shipped_tables(1e-8), 0.85), samples=100)
 
 
+@pytest.mark.slow
 def test_the_sweep_reproduces_the_shipped_levels():
     built, shipped = build_orders(1e-3), shipped_tables(1e-8)
     assert np.array_equal(built.flux, shipped.flux[:3])

@@ -195,6 +195,7 @@ def test_a_killed_client_or_worker_gives_the_same_file(funnel, dask_cluster, mon
     assert json.loads(told.out) == whole.to_dict()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_scan_and_warnings(funnel, dask_cluster):
     case = funnel("melt_depth = '40 um'\npower = [20, 200]", 5, "layers = [0, 2]\n[part]\n")
     here, there = gflux.optimize(case), gflux.optimize(case, client=dask_cluster.client)
@@ -207,6 +208,7 @@ def test_a_cluster_gives_the_same_scan_and_warnings(funnel, dask_cluster):
         gflux.optimize(case, client=dask_cluster.client)
 
 
+@pytest.mark.slow
 def test_many_workers_tune_many_layers_at_once_to_the_same_scan(monkeypatch):
     track = gflux.Scan.from_lines(lines(np.ones(1)), **PRODUCTION).layers[0].segments
     # The short recoats warm the layers above them, which the forecast gets wrong.

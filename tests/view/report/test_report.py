@@ -81,6 +81,7 @@ def test_before_and_after_are_compared_and_names_stay_text(ds, visit, tmp_path):
     assert old - new == pytest.approx(300, abs=2)
 
 
+@pytest.mark.slow
 def test_a_thousand_noisy_layers_fit_20_mb_and_keep_their_hot_points(peak_only, visit, tmp_path):
     random, layers, axis = np.random.default_rng(0), np.arange(1000), 25e-6 * np.arange(140)
     one = xr.open_zarr(peak_only).drop_vars("interlayer_temperature").load()
