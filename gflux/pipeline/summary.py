@@ -55,12 +55,13 @@ def opening_attributes(plan: Plan, case_json: str, fingerprint: str) -> dict[str
     }
 
 
-def closing_attributes(plan: Plan, totals: Totals) -> dict[str, Any]:
+def closing_attributes(totals: Totals) -> dict[str, Any]:
     hottest = zip(_HOTTEST, totals.hottest or (), strict=False)
     found = {f"hottest_{name}": value for name, value in hottest if value is not None}
     sums = totals.sums
-    found |= {name: sums[name] / sums["reductions"] for name in _AVERAGED}
-    if "melt_depth" in plan.arrays:
+    # A partial store may hold only tasks that count none of these.
+    found |= {name: sums.get(name, 0) / sums.get("reductions", 1) for name in _AVERAGED}
+    if "still_molten" in sums:
         found["deepest_melt"] = totals.deepest
         found["points_still_molten"] = sums["still_molten"]
     return found

@@ -151,7 +151,7 @@ class Writer:
         arrays = list(plan.arrays.values())
         if plan.case.maps and plan.case.maps.events:
             arrays += join_events(self._store, ledger.totals.events, plan.sizes["layer"])
-        found = summary.closing_attributes(plan, ledger.totals)
+        found = summary.closing_attributes(ledger.totals)
         if "sample" in plan.blocks:
             census = census_of(files, ledger.each_record(), plan.blocks["sample"])
             save_census(files, attributes["fingerprint"], census)
@@ -163,7 +163,7 @@ class Writer:
     def _leave_partial(self, attributes: dict[str, Any]) -> None:
         plan = self._plan
         ledger = self._ledger
-        found = summary.closing_attributes(plan, ledger.totals)
+        found = summary.closing_attributes(ledger.totals)
         if "sample" in plan.blocks:
             self.census = census_of(self._store.files, ledger.each_record(), plan.blocks["sample"])
             found |= summary.sample_attributes(plan, self.census) if self.census.layers else {}

@@ -117,6 +117,18 @@ def test_the_same_command_goes_on_to_the_bytes_of_a_full_run(case, tmp_path, cap
     assert contents(store) == contents(whole)
 
 
+def test_any_one_task_makes_a_partial_store(tmp_path, capsys):
+    tables = '[maps]\nmelt = true\n[grid]\nspacing = "0.1 mm"'
+    case = write_case(tmp_path, tables, crossed_layers(1))
+    store = str(tmp_path / "a.zarr")
+    assert main(["run", str(case), "-o", store, "--budget", "0.1%"]) == 0
+    assert "nothing melted" not in capsys.readouterr().out
+    assert done_in(store, capsys) == ("partial", 1)
+    ds = xr.open_zarr(store)
+    assert ds.pool_depth.notnull().any()
+    assert ds.melt_depth.isnull().all()
+
+
 @pytest.mark.parametrize("budget", ["100%", "1h", 3600])
 def test_an_ample_budget_completes_the_store(case, budget):
     ds = gflux.simulate(case, budget=budget)
