@@ -7,9 +7,9 @@ import numpy as np
 from gflux.errors import InputError
 from gflux.scan.formats.mesh import MeshReader
 from gflux.scan.hatching.outlines import closed_chains, solid_within
+from gflux.scan.jobs.footprints import melting
 from gflux.scan.layers.layers import ScanLayers
 from gflux.scan.layers.member import Member
-from gflux.solver.roles import HEATING
 from gflux.solver.segments import Floats
 
 _TOUCHING = 1e-6  # m: parts that overlap by less only touch
@@ -74,8 +74,7 @@ def _pieces(member: Member, layer: int) -> Any:
         sections = file.reader.sections
         number = int(file.reader.tops.searchsorted(file.layers[layer].z - 1e-9))
         return np.append(sections.cut(number).walls, sections.bodies(number).buffer(-_TOUCHING))
-    moves = member.placed(file.moves(layer))
-    moves = moves[moves.lit & (moves.role != HEATING)]
+    moves = member.placed(melting(file.moves(layer)))
     chains = closed_chains(moves)
     areas = [solid_within(moves, chains, lambda _: None).buffer(-_TOUCHING)] if chains else []
     is_outline = np.isin(np.arange(len(moves)), np.concatenate([np.empty(0, int), *chains]))

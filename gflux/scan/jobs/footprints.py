@@ -25,13 +25,14 @@ def _ends(rows: Moves | Segments) -> Floats:
     return np.column_stack([np.append(rows.x0, rows.x1), np.append(rows.y0, rows.y1)])
 
 
-def _melting(moves: Moves) -> Moves:
+def melting(moves: Moves) -> Moves:
+    """The lit ones, without heating passes."""
     return moves[moves.lit & (moves.role != HEATING)]
 
 
 def corners_of(file: ScanFile) -> Floats:
     """Points (n, 3) at z = 0, whose hull is that of all that a file of paths melts."""
-    hulls = [hull_of(_ends(_melting(file.moves(layer)))) for layer in range(len(file.layers))]
+    hulls = [hull_of(_ends(melting(file.moves(layer)))) for layer in range(len(file.layers))]
     return np.pad(hull_of(np.vstack([np.empty((0, 2)), *hulls])), [(0, 0), (0, 1)])
 
 
@@ -42,7 +43,7 @@ def _pieces(layers: ScanLayers) -> Iterable[tuple[Any, Floats]]:
             yield min(member.parts.values()), file.mesh.vertices[:, :2]
             continue
         for layer in range(len(file.layers)):
-            moves = member.placed(_melting(file.moves(layer)))
+            moves = member.placed(melting(file.moves(layer)))
             yield from ((part, _ends(moves[moves.part == part])) for part in np.unique(moves.part))
 
 

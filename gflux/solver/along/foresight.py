@@ -39,11 +39,11 @@ def foresee(
     """
     order = np.lexsort((lit.start, lit.labels("beam")))
     place = np.argsort(order)[samples.row]
+    times = np.array([samples.preheat_time, samples.time + _LATER])
     before = np.zeros(len(samples))
     after = np.zeros(len(samples))
     for back in range(_TRACKS + 1):
         tracks = lit[order[np.maximum(place - back, 0)]]
-        times = np.array([samples.preheat_time, samples.time + _LATER])
         heats = _track_heats(tracks, samples, times, diffusivity) * (place >= back)
         before += heats[0] * (back > 0)
         after += heats[1]

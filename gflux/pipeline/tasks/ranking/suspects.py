@@ -36,6 +36,7 @@ class Suspects:
         self._plan = plan
         self._is_done = is_done
         self._tasks = TaskMaker(plan).all()
+        self._last_layers = np.array([task.layers[-1] for task in self._tasks])
         self._heat_work = _HEAT_SECONDS[plan.part is not None] * plan.overview.lit_length
         self.total = self._work_of(self._tasks)
         self._pieces: dict[int, Floats] = {}
@@ -102,7 +103,7 @@ class Suspects:
         known = np.flatnonzero((self._found[:, kind] > 0) & (guess > 0))
         if not len(known):
             return guess
-        layers = np.array([task.layers[-1] for task in self._tasks])
+        layers = self._last_layers
         ratio = np.interp(layers, layers[known], self._found[known, kind] / guess[known])
         after = layers[known].searchsorted(layers)
         nearest = layers[known][np.clip([after - 1, after], 0, len(known) - 1)]

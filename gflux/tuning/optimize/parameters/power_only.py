@@ -159,8 +159,8 @@ def _point_table(
     points = np.column_stack([x, y, np.full(len(x), problem.depth), time])
     background = problem.background.at(x, y, -problem.depth, time) - problem.coldest
     found[piece, number, _OLD] = earlier.old_rise(points) + background
-    for n, progress in enumerate(np.linspace(_USUAL_PEAK, 1, _TRAPPED_TIMES)):
-        if trapped:
+    if trapped:
+        for n, progress in enumerate(np.linspace(_USUAL_PEAK, 1, _TRAPPED_TIMES)):
             points[:, 3] = earliest + progress**2 * (latest - earliest)
             found[piece, number, _TRAPPED + n] = trapped.at(own.start + piece, points, start)
     return found
